@@ -241,6 +241,8 @@ class KneeEstimator:
             if not (monitor.confirmed or self._given or self._smoother):
                 self._start_tracker()  # what it had learned rested on the faulty signals
                 deque(self._knee.push(*mended, np.zeros(len(mended[0]), np.uint32), bridge_ns), 0)
+            else:
+                self._knee.unlearn_slip()
         for note in monitor.faults.notes:
             self._note(note)
         self._check_ns = t_ns + monitor.look_every_ns

@@ -139,6 +139,14 @@ def test_an_offset_is_taken_out_live(late_s, from_s):
     assert "offset between the sensors' clocks" in " ".join(run.notes)
 
 
+@pytest.mark.parametrize("late_s", [0.13, 0.15, 0.17])
+def test_levers_that_were_learned_from_a_stepped_clock_are_forgotten(late_s):
+    simulation = simulate([moves.stand(3), moves.walk(31)], knee_play=1)
+    states, _ = estimate(offset(simulation.leg("left"), late_s, 11), causal=True)
+    late = during(states, 28, 33)
+    assert late.valid.all() and rms_deg(late, simulation)[0] < 2
+
+
 @pytest.mark.parametrize("causal", [False, True])
 @pytest.mark.parametrize(
     ("fault", "words", "mended"),

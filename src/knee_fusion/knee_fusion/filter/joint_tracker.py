@@ -17,7 +17,14 @@ from knee_common.samples import ACC, GYR, MAG, NS_PER_S, Floats, Stamps
 from knee_common.state import Flag
 from knee_fusion.background import Job, Pace
 from knee_fusion.filter import preintegration
-from knee_fusion.filter.eskf import LEVER, LEVER_SD, ErrorStateKF, initial_tilt_sd, level_both
+from knee_fusion.filter.eskf import (
+    LEVER,
+    LEVER_SD,
+    ErrorStateKF,
+    filter_for,
+    initial_tilt_sd,
+    level_both,
+)
 from knee_fusion.filter.initialization import BatchSolution, first_guess, solve_batch
 from knee_fusion.filter.joint_model import JointModel, Verdict, is_far_from, zeroed_at
 from knee_fusion.filter.listener import Listener, Reviewer
@@ -153,6 +160,14 @@ class JointTracker:
     def relearn(self) -> None:
         """Solve again at the next checkpoint, since what the calibrator rests on has changed."""
         self._solved = (0, 0.0)
+
+    def unlearn_slip(self) -> None:
+        """The signals were faulty, and so are any levers that were learned since a slip."""
+        self._recover_from_slip()
+        if self.model.slipped and self.model.flags:
+            self.kf.x[LEVER] = filter_for(self.model.calibration).x[LEVER]
+            self.kf.reset_covariance(LEVER, LEVER_SD)
+            self._open_window()
 
     def _plan_checkpoint(self, t_ns: int) -> None:
         """Checkpoints keep to one grid, so that they cut the rows where the clock's updates do."""
