@@ -52,8 +52,9 @@ bench: peers  ## Measure every figure in the docs
 	@$(MAKE) --no-print-directory --jobs 1 $(TIMED)
 
 benchmarks/clinic.py: SERVER := $(if $(wildcard /usr/lib/postgresql/*/bin/initdb),scripts/with_postgres.sh)
+benchmarks/detection.py: OPTIONS := --plot out/detection.png
 $(TIMED) $(UNTIMED):
-	@echo "== $@"; $(RUN) $(SERVER) python $@
+	@echo "== $@"; mkdir -p out; $(RUN) $(SERVER) python $@ $(OPTIONS)
 
 settings: environment  ## Write config/defaults.yaml, config/legs.urdf and docs/settings.md from the code
 	$(RUN) python scripts/write_settings.py

@@ -50,6 +50,17 @@ def publisher(node, rate_hz):
     node.create_timer(0.005, poll)
 
 
+def warner(node, _):
+    """The least that a monitor does: a warning now and then, stamped just before it is sent."""
+    outlet, event = node.create_publisher(RiskEvent, "/knee/left/risk", DEPTH), RiskEvent()
+
+    def warn():
+        event.header.stamp.sec, event.header.stamp.nanosec = divmod(time.monotonic_ns(), 10**9)
+        outlet.publish(event)
+
+    node.create_timer(0.2, warn)
+
+
 def fusion(node, _):
     publisher, state = node.create_publisher(KneeState, STATE, DEPTH), KneeState()
     node.create_subscription(Imu, IMUS[0], count, DEPTH)
@@ -85,7 +96,7 @@ def listener(node, _):
 
 
 if __name__ == "__main__":
-    roles = {r.__name__: r for r in (source, publisher, fusion, monitor, watcher, listener)}
+    roles = {r.__name__: r for r in (source, publisher, warner, fusion, monitor, watcher, listener)}
     rclpy.init()
     own = rclpy.create_node(f"empty_{sys.argv[1]}")
     try:

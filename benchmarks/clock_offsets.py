@@ -10,6 +10,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Mapping
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -71,9 +72,10 @@ def main() -> None:
         "| Set | Trials | Own offset, ms | Within 10 ms (worst) | Less the own offset (worst) "
         "| Flexion within 1° (worst) |"
     )
+    pool = ProcessPoolExecutor()
     for name in SETS:
         if paths := sorted(data.glob(f"{name}*.csv*"))[:most]:
-            error, own, degrees = np.concatenate([errors(path) for path in paths]).T
+            error, own, degrees = np.concatenate(list(pool.map(errors, paths))).T
             cells = [
                 f"{np.sum(sizes < limit)} ({sizes.max():.1f})"
                 for sizes, limit in ((abs(error), 10), (abs(error - own), 10), (degrees, 1))

@@ -4,6 +4,9 @@ Prints the figures of docs/architecture.md: CPU time, at best of five runs, on s
 """
 
 import io
+import mmap
+import subprocess
+import sys
 import tempfile
 import time
 import timeit
@@ -110,6 +113,26 @@ def plots():
     report("A small plot as SVG, against matplotlib", sketch, plot, calls=3)
 
 
+def imports():
+    """Each in a process of its own, after numpy."""
+    script = (
+        "import time, numpy\n"
+        "def now(): return time.process_time(), int(open('/proc/self/statm').read().split()[1])\n"
+        "before = now()\n"
+        "import {}\n"
+        "print(*numpy.subtract(now(), before))"
+    )
+    for modules in (
+        "knee_common.rotations, knee_fusion.least_squares",
+        "scipy.spatial.transform, scipy.optimize, scipy.ndimage",
+    ):
+        command = [sys.executable, "-c", script.format(modules)]
+        cpu_s, pages = min(
+            [*map(float, subprocess.check_output(command).split())] for _ in range(5)
+        )
+        print(f"Importing {modules}: {cpu_s:.3f} s, {pages * mmap.PAGESIZE / 1e6:.0f} MB")
+
+
 if __name__ == "__main__":
     walk = Simulation([moves.walk(60)], ["left"], ideal(rate_hz=1000)).leg("left")["thigh"]
     rotations()
@@ -117,3 +140,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         bags(walk, Path(folder) / "ours.mcap")
     plots()
+    imports()

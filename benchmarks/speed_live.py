@@ -156,8 +156,8 @@ def delay(folder, quick):
         cost_of(*command)
     noted = {k: np.array(v) for k, v in json.loads((folder / "probe.json").read_text()).items()}
     heard_ns, stamps_ns, levels = np.array(heard_by(folder, "listener")["events"]).T
-    arrived_ns = noted["arrived_ns"][noted["stamps_ns"].searchsorted(stamps_ns)]
-    raising_ns, alarms_ns = arrived_ns[levels > 0], noted["alarms_ns"]
+    arrived_ns = noted["arrived"][noted["stamps"].searchsorted(stamps_ns)]
+    raising_ns, alarms_ns = arrived_ns[levels > 0], noted["alarms"]
     delays_ns = {
         "at the GPIO line": alarms_ns - raising_ns[raising_ns.searchsorted(alarms_ns) - 1],
         # The run's end clears an open episode, with no block.
@@ -165,9 +165,25 @@ def delay(folder, quick):
     }
     files = len(list((folder / "bag").glob("*.mcap")))
     for place, own_ns in delays_ns.items():
-        figures = np.percentile(own_ns / 1e6, [50, 99, 100])
-        figure = "median {:.2f}, 99th percentile {:.2f}, most {:.2f} ms".format(*figures)
-        row(f"{len(own_ns)} warnings {place}, over {files} files", figure)
+        row(f"{len(own_ns)} warnings {place}, over {files} files", spread(own_ns))
+    # Any block might have raised a warning, and these are far more.
+    blocks = (noted["stamps"] >= noted["judged_stamps"][0]) & (
+        noted["stamps"] <= noted["judged_stamps"][-1]
+    )
+    judged_ns = noted["judged"][noted["judged_stamps"].searchsorted(noted["stamps"][blocks])]
+    row(
+        f"{len(judged_ns)} protected blocks, until judged",
+        spread(judged_ns - noted["arrived"][blocks]),
+    )
+    with empty(folder, "listener", HIGH_HZ), empty(folder, "warner", HIGH_HZ):
+        time.sleep(20 if quick else 60)
+    heard_ns, sent_ns, _ = np.array(heard_by(folder, "listener")["events"]).T
+    row(f"  {len(sent_ns)} from an empty node's call to publish", spread(heard_ns - sent_ns))
+
+
+def spread(delays_ns):
+    figures = np.percentile(delays_ns / 1e6, [50, 99, 100])
+    return "median {:.2f}, 99th percentile {:.2f}, most {:.2f} ms".format(*figures)
 
 
 def device(folder, quick):

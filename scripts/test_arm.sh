@@ -47,7 +47,8 @@ if ! cmp -s requirements/dev.txt "$arm/wheels/locked"; then
 fi
 
 echo "ARM: the kernels' tests. The first run compiles, which is slow under emulation"
-"$arm/python" -m pytest -p no:cacheprovider tests/knee_fusion/kernels/test_kernels.py
+"$arm/python" -m pytest -p no:cacheprovider tests/knee_fusion/kernels/test_{kernels,angles}.py \
+    tests/knee_common/agreement tests/knee_fusion/test_fast_path.py::test_a_slip_shows_at_the_same_block
 
 echo "ARM: knee analyze, here and emulated"
 rm -rf "$arm/results"

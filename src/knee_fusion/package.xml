@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>knee_fusion</name>
-  <version>0.2.0</version>
+  <version>0.2.1</version>
   <description>The Kalman filter, calibration and joint angles, and the fusion node.</description>
   <maintainer email="knee-imu@example.invalid">The knee-imu project</maintainer>
   <license>Apache-2.0</license>

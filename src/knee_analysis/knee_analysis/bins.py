@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from knee_common.samples import Floats, Stamps
 
+_SHORT_RUN = 16  # `reduceat` takes as long for each run as a plain reduction for so many values
+
 
 def run_starts(keys: NDArray[np.integer]) -> Stamps:
     """Where each run of equal keys begins."""
@@ -42,4 +44,14 @@ class Bins:
 
 def _reduced(index: Stamps, low: Floats, high: Floats) -> tuple[Stamps, Floats, Floats]:
     starts = run_starts(index)
-    return index[starts], np.fmin.reduceat(low, starts, 1), np.fmax.reduceat(high, starts, 1)
+    if len(starts) == len(index):
+        return index, low, high
+    lasts = np.append(starts[1:], len(index)) - 1
+    if (longest := (lasts - starts).max() + 1) > _SHORT_RUN:
+        return index[starts], np.fmin.reduceat(low, starts, 1), np.fmax.reduceat(high, starts, 1)
+    rows = np.minimum(starts + np.arange(longest)[:, None], lasts)
+    return (
+        index[starts],
+        np.fmin.reduce(low.take(rows, 1), 1),
+        np.fmax.reduce(high.take(rows, 1), 1),
+    )

@@ -20,4 +20,7 @@ def join_batches(batches: Sequence[Batch]) -> Batch:
 
 def count_samples(batch: Batch) -> int:
     """The samples of all sensors together."""
-    return sum([len(block.t_ns) for block in batch.values()])
+    count = 0
+    for block in batch.values():
+        count += len(block.t_ns)
+    return count

@@ -1,17 +1,15 @@
-"""Frames and signs: between joint rotations and anatomical angles. See docs/conventions.md."""
+"""Between scipy's rotations and this project's quaternions and angles. See docs/conventions.md.
+
+The simulator and the analyses use these. What must start quickly uses `rotations`.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from knee_common.rotations import knee_signs
 from knee_common.samples import Floats, Side
-
-
-def knee_signs(side: Side) -> Floats:
-    """The factors between intrinsic Z-X-Y angles and (flexion, adduction, rotation)."""
-    mirror = 1.0 if side == "right" else -1.0
-    return np.array([-1.0, mirror, mirror])
 
 
 def knee_rotation(angles_rad: Floats, side: Side) -> Rotation:

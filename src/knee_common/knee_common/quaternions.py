@@ -1,7 +1,7 @@
 """Vectors and Hamilton quaternions (w, x, y, z) of one instant, as plain tuples.
 
 For a single rotation, numpy's and scipy's overhead is many times the arithmetic. For arrays of
-rotations, use `knee_common.frames` and scipy.
+rotations, use `knee_common.rotations`.
 """
 
 from __future__ import annotations

@@ -33,7 +33,7 @@ class Sensor(NamedTuple):
     segment: str
 
 
-@dataclass(frozen=True)
+@dataclass  # never changed, but a frozen one takes several times as long to make
 class ImuBlock:
     """Consecutive samples of one sensor, in its own axes. NaN marks what was not measured."""
 
@@ -100,4 +100,4 @@ Batch = Mapping[Sensor, ImuBlock]
 
 def leg_of(batch: Batch, side: Side) -> dict[str, ImuBlock]:
     """One leg's blocks, by segment."""
-    return {sensor.segment: block for sensor, block in batch.items() if sensor.side == side}
+    return {segment: block for (own, segment), block in batch.items() if own == side}

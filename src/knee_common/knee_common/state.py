@@ -41,7 +41,7 @@ def status_of(flags: int) -> str:
     return "+".join(str(flag.name).lower() for flag in Flag if flags & flag) or "ok"
 
 
-@dataclass(frozen=True)
+@dataclass  # never changed, but a frozen one takes several times as long to make
 class KneeBlock:
     """Consecutive estimates of one knee. Quaternions are (w, x, y, z)."""
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -43,7 +43,16 @@ class Job(Generic[T]):
         delay_ns = SLOT_NS * max(1, math.ceil(steps / _STEPS_A_SLOT))
         self._due_ns, self._pace = t_ns + delay_ns, pace
         self._give_up_s = time.monotonic() + _PATIENCE * delay_ns / NS_PER_S
-        self._future = _pool.submit(work)
+        self._future: Future[T]
+        if steps or pace.live:
+            self._future = _pool.submit(work)
+        else:
+            # Such work is nearly all Python, so another thread would only take turns with this one.
+            self._future = Future()
+            try:
+                self._future.set_result(work())
+            except Exception as error:
+                self._future.set_exception(error)
 
     @property
     def done(self) -> bool:

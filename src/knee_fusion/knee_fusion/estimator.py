@@ -10,7 +10,7 @@ import numpy as np
 
 from knee_common.calibration.model import Calibration, Mounting, rig_calibration
 from knee_common.errors import KneeError
-from knee_common.frames import knee_signs
+from knee_common.rotations import knee_signs
 from knee_common.samples import KNEE_SEGMENTS, NS_PER_S, ImuBlock, Side
 from knee_common.settings.fusion import FusionSettings
 from knee_common.state import Flag, KneeBlock
@@ -19,8 +19,9 @@ from knee_fusion.calibration.automatic import AutoCalibration, calibrate_rig
 from knee_fusion.calibration.declared import posture_pitches
 from knee_fusion.calibration.guided import GuideStatus
 from knee_fusion.calibration.review import review
+from knee_fusion.fast_path import FastPath
 from knee_fusion.filter.eskf import LEVER, filter_for
-from knee_fusion.filter.joint_angles import knee_block
+from knee_fusion.filter.joint_angles import KneeRows, knee_block
 from knee_fusion.filter.joint_model import JointModel, knee_model, unknown_model
 from knee_fusion.filter.joint_tracker import FilteredSpan, JointTracker
 from knee_fusion.filter.smoother import Smoother
@@ -31,6 +32,7 @@ from knee_fusion.input.redundant_imu import RedundantImu
 from knee_fusion.input.sensor_stream import SensorStream
 from knee_fusion.input.synchronizer import Rows, SensorRows, Synchronizer
 from knee_fusion.kernels.screen import FROZEN
+from knee_fusion.kernels.whole_path import MOST_ROWS
 from knee_fusion.notes import SYMPTOMS, EstimatorNote, Finding
 from knee_fusion.variants import accelerometer_only
 from knee_fusion.variants.adjacent_joint import ADJACENT_JOINTS, AdjacentJoint
@@ -92,6 +94,7 @@ class KneeEstimator:
         self._tilt: accelerometer_only.TiltEstimator | None = None
         self._baseline = None if settings.filter == "joint" else Baseline(settings.filter, side)
         self._smoother: Smoother | None = None
+        self._fast = FastPath()
         self._unfinished: deque[tuple[FilteredSpan, list[KneeBlock]]] = deque()
 
         self.calibration = self._given  # a new object whenever it changes
@@ -117,17 +120,43 @@ class KneeEstimator:
 
     def push(self, blocks: Mapping[str, ImuBlock]) -> KneeBlock:
         """Take more samples, by segment, and return the rows that they complete."""
+        if self._fast.is_open and (rows := self._fast.push(blocks)) is not None:
+            return rows
+        self._catch_up()
         if self._guided:
             self._conclude_guided(wait=False)
         self._synchronizer.add(blocks)
-        done = list(self._advance())
-        return done[0] if len(done) == 1 else KneeBlock.join(done)
+        rows = self._advance()
+        if 0 < len(rows) <= MOST_ROWS:
+            self._open_fast_path()
+        return rows
+
+    def use_spare_time(self) -> None:
+        """Do now what a later `push` would have to do before it gave its rows."""
+        if self._fast.is_nearly_over:
+            self._catch_up()
+            self._open_fast_path()
+
+    def _open_fast_path(self) -> None:
+        """It serves the joint filter on two inertial sensors, where nothing else reads the rows."""
+        is_guided = self._guided and not self._guided.status.done
+        is_plain = len(self._synchronizer.streams) == 2 and not (self._baseline or self._smoother)
+        if self._is_inertial and is_plain and not is_guided:
+            before_ns = min(self._check_ns, self._looked_ns + LOOK_NS)
+            self._fast.open(self._synchronizer, self._knee, self._monitor, before_ns)
+
+    def _catch_up(self) -> None:
+        """Take the samples whose rows the fast path has given."""
+        if self._fast.is_open and (kept := self._fast.close()):
+            self._synchronizer.add(kept)
+            self._advance()
 
     def finish(self) -> KneeBlock:
         """Return the rows that were still waiting."""
+        self._catch_up()
         self._synchronizer.finish()
         self.pace.may_wait = True
-        blocks = list(self._advance())
+        blocks = [self._advance()]
         self._conclude_guided(wait=True)
         if self._smoother:
             blocks += map(self._complete, self._smoother.finish())
@@ -143,6 +172,7 @@ class KneeEstimator:
 
     def start_guided(self) -> None:
         """Begin a guided calibration. The present one stays in force unless it succeeds."""
+        self._catch_up()
         self._guided = GuidedRun(self.side, self.pace, lambda: max(self._synchronizer.done_ns, 0))
 
     @property
@@ -166,6 +196,7 @@ class KneeEstimator:
 
     def conclude(self) -> JointModel:
         """Calibrate from all that has been pushed, without waiting for a checkpoint."""
+        self._catch_up()
         if self._tilt is None and not self._knee.slips:
             model = self._knee.conclude()
             for adjacent in self._adjacent:
@@ -209,7 +240,14 @@ class KneeEstimator:
             second._knee.kf.x[:] = self._knee.kf.x
         return second
 
-    def _advance(self) -> Iterator[KneeBlock]:
+    def _advance(self) -> KneeBlock:
+        if self._synchronizer.next_ns() is None:
+            return KneeBlock.empty()
+        room = KneeRows(self._synchronizer.waiting)
+        blocks = [block for rows in self._checked_rows() for block in self._estimate(rows, room)]
+        return KneeBlock.join(blocks) if blocks else room.since(0)
+
+    def _checked_rows(self) -> Iterator[Rows]:
         while (next_ns := self._synchronizer.next_ns()) is not None:
             if self._first_ns is None:
                 self._begin(next_ns)
@@ -224,7 +262,7 @@ class KneeEstimator:
                 self._mend_sensors(next_ns)
             if (rows := self._synchronizer.take(self._check_ns)) is None:
                 break
-            yield from self._estimate(rows)
+            yield rows
 
     def _follow_clocks(self, t_ns: int) -> None:
         elapsed_s = max(0, t_ns - self._looked_ns) / NS_PER_S
@@ -248,7 +286,8 @@ class KneeEstimator:
         self._check_ns = t_ns + monitor.look_every_ns
         self._check_ns -= (t_ns - self._looked_ns) % monitor.look_every_ns
 
-    def _estimate(self, rows: Rows) -> Iterator[KneeBlock]:
+    def _estimate(self, rows: Rows, room: KneeRows) -> Iterator[KneeBlock]:
+        """The joint filter's plain rows go into `room`, which spares joining them."""
         values, flags, any_flags = rows.values, rows.flags[-1], rows.any_flags
         for segment, unit in self._redundant.items():
             first = rows.of(segment)
@@ -279,16 +318,16 @@ class KneeEstimator:
                 others.append(
                     adjacent.push(span, SensorRows(own.values[part], own.flags[part]), bridge_ns)
                 )
-            self._unfinished.append((span, others))
-            if self._smoother:
-                yield from map(self._complete, self._smoother.push(span))
+            if self._smoother or self._baseline or others:
+                self._unfinished.append((span, others))
+                done_blocks = self._smoother.push(span) if self._smoother else [knee_block(span)]
+                yield from map(self._complete, done_blocks)
             else:
-                yield self._complete(knee_block(span))
+                room.add(span, span.estimates)
             if self._guided and not self._guided.status.done:
                 self._guided.follow(span, self._auto)
                 self._conclude_guided(wait=not self.pace.live)
-            if others or not span.repeats:
-                self._refresh_calibration(span.t_ns.item(0))
+            self._refresh_calibration(span.t_ns.item(0))
 
     def _begin(self, t_ns: int) -> None:
         self._first_ns = self._looked_ns = t_ns

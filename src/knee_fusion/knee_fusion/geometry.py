@@ -5,17 +5,18 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
+from knee_common.quaternions import cross
+from knee_common.rotations import about, normalized
 from knee_common.samples import Floats
 
 UP = np.array([0.0, 0.0, 1.0])
-UPRIGHT = Rotation.from_rotvec([math.pi / 2, 0.0, 0.0])  # a bone with its y axis up
+UPRIGHT = about(0, math.pi / 2)  # a bone with its y axis up
 
 
 def unit(vector: Floats) -> Floats:
     """The direction of a vector; up, for one of no length."""
-    length = float(np.linalg.norm(vector))
+    length = math.sqrt(vector @ vector)
     return vector / length if length > 1e-12 else UP
 
 
@@ -23,14 +24,14 @@ def angle_between(a: Floats, b: Floats) -> float:
     return math.acos(min(1.0, max(-1.0, float(unit(a) @ unit(b)))))
 
 
-def levelled(up: Floats) -> Rotation:
+def levelled(up: Floats) -> Floats:
     """The least rotation that takes the direction `up` to the z axis."""
     x, y, z = unit(up)
-    return Rotation.from_quat([y, -x, 0.0, 1.0 + z] if z > -1 + 1e-9 else [1.0, 0.0, 0.0, 0.0])
+    return normalized(np.array([1.0 + z, y, -x, 0.0] if z > -1 + 1e-9 else [0.0, 1.0, 0.0, 0.0]))
 
 
-def yaw(angle_rad: float) -> Rotation:
-    return Rotation.from_rotvec(angle_rad * UP)
+def yaw(angle_rad: float) -> Floats:
+    return about(2, angle_rad)
 
 
 def heading_between(start: Floats, end: Floats) -> float:
@@ -48,5 +49,5 @@ def principal_axis(vectors: Floats) -> Floats:
 def bone_axes(y: Floats, z: Floats) -> Floats:
     """A matrix whose columns are a bone's axes: z as given, and y as near as it can be."""
     z = unit(z)
-    x = unit(np.cross(y, z))
-    return np.column_stack([x, np.cross(z, x), z])
+    x = unit(np.array(cross(y.tolist(), z.tolist())))
+    return np.array([x, cross(z.tolist(), x.tolist()), z]).T

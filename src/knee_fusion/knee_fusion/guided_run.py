@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from knee_common.errors import KneeError
-from knee_common.frames import knee_signs
+from knee_common.rotations import knee_signs
 from knee_common.samples import Floats, Side
 from knee_fusion.background import Job, Pace
 from knee_fusion.calibration.automatic import AutoCalibration

@@ -36,6 +36,7 @@ from knee_common.runtime.outlet import Outlet
 from knee_common.runtime.timing import Every, WarmUp
 from knee_common.samples import KNEE_SEGMENTS, SEGMENTS, Batch, Sensor, Side, leg_of
 from knee_common.settings import Settings
+from knee_common.settings.fusion import Filter
 from knee_common.state import INVALID, Flag, KneeBlock, status_of
 from knee_fusion.calibration.guided import GuideStatus
 from knee_fusion.estimator import KneeEstimator
@@ -68,8 +69,8 @@ class _LegRun:
     guide: tuple[str, bool, str | None] | None = None
 
 
-def _prepare() -> None:
-    warm_up()
+def _prepare(kind: Filter) -> None:
+    warm_up(kind)
     # A type's serialiser is generated at its first use, and no warning should wait for that.
     for topic in (TF_STATIC, DESCRIPTION, *(leg_topic("left", name) for name in TOPICS[2:])):
         typestore.encode(topic)
@@ -102,12 +103,13 @@ class FusionStage:
         self._keeper = CalibrationKeeper(settings)
         self.reporter = HealthReporter(FUSION_NODE, outlet)
         self._check, self._announce, self._keep = Every(0.1), Every(1.0), Every(10.0)
+        self._report = Every(0.25)
         outlet.advertise(TF, TF_STATIC, *(leg_topic(s, name) for s in sides for name in TOPICS))
         outlet.advertise(DESCRIPTION)
         self._streams = [TF, *(leg_topic(side, name) for side in sides for name in _STREAMS)]
         self._names = FrameNames(outlet.frame_prefix, settings.live.parent_frame)
         self._skeleton, self._described = Skeleton(self._names), dict[Side, bool]()
-        self._warm_up = WarmUp(_prepare)
+        self._warm_up = WarmUp(partial(_prepare, settings.fusion.filter))
 
     @property
     def starting_calibrations(self) -> list[Calibration]:
@@ -199,14 +201,23 @@ class FusionStage:
         self.ready = self.ready or self._warm_up.done
         if self.ready and may_serve and not self._serving:
             self._serve()
+        for leg in self._legs.values():
+            if leg.estimator:
+                leg.estimator.use_spare_time()
         if not self._check(now_s):
             return []
+        for leg in self._legs.values():
+            self._relay(leg)
+        if self._report(now_s):
+            self._describe()
+            self._report_health(now_s)
+        self._keep_calibrations(again=self._keep(now_s))
+        return self._announce_calibrations() if self._announce(now_s) else []
+
+    def _report_health(self, now_s: float) -> None:
         steady_s = self._end[1] if self._end else self._clock.steady_s(now_s)
         if not self._serving:
             self._watch.began_s = steady_s  # a recording's driver is waiting for us
-        for leg in self._legs.values():
-            self._relay(leg)
-        self._describe()
         health = [*self._watch.health(steady_s), *map(self._health, self._legs.values())]
         queue = overload_health("queue", "Samples", self._queued.dropped)
         if not self.ready:
@@ -218,8 +229,6 @@ class FusionStage:
                 self._told_behind = True
                 _log.warning(_FELL_BEHIND)
         self.reporter.report([*health, queue], now_s)
-        self._keep_calibrations(again=self._keep(now_s))
-        return self._announce_calibrations() if self._announce(now_s) else []
 
     def _describe(self) -> None:
         """Publish the URDF, and again once a leg turns out to have a foot sensor."""

@@ -104,4 +104,4 @@ def run() -> None:
         driver.publish(driver.stop())
         node.await_delivery(0.2 if stop else 10.0)
         driver.raise_failure()
-        _log.info("Published %d samples.", driver.counts.total())
+        _log.info("Published %d samples.", driver.count().total())

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import logging
-import math
 import time
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -17,33 +16,37 @@ from knee_io.source import Recording
 
 # Samples are handed over in batches at most this often, and an empty batch at least this often.
 TICK_NS, IDLE_S = 5_000_000, 0.05
+_TICKS_AHEAD = 200  # are cut at a time, which takes far less than cutting each after a sleep
 
 _log = logging.getLogger(__name__)
 
 
-class _Waiting:
-    """A piece of a recording, as its samples fall due on the recording's clock."""
-
-    def __init__(self, batch: Batch, to_host_ns: int) -> None:
+def _ticks(pieces: Iterable[Batch], clock: HostClock) -> Iterator[Sequence[tuple[int, Batch]]]:
+    """The batches, stamped on `clock` from now on, each with the time at which it is due."""
+    to_host_ns, tick_ns, ticks = None, 0, []
+    for piece in pieces:
+        if not (blocks := {sensor: block for sensor, block in piece.items() if len(block)}):
+            continue
+        if to_host_ns is None:
+            to_host_ns = clock.now_ns() - min(int(block.t_ns[0]) for block in blocks.values())
+        stamps = {sensor: block.t_ns + to_host_ns for sensor, block in blocks.items()}
         # A stamp that runs backward is due with the sample before it.
-        self._sensors = {
-            sensor: (one.t_ns + to_host_ns, one.values, np.maximum.accumulate(one.t_ns).data)
-            for sensor, one in batch.items()
-        }
-        self._rows = dict.fromkeys(batch, 0)
-        self.next_ns: float = min(due_ns[0] for _, _, due_ns in self._sensors.values())
-
-    def take(self, now_ns: int) -> Batch:
-        """What is due. After the last, `next_ns` is infinite."""
-        ready, self.next_ns = {}, math.inf
-        for sensor, (t_ns, values, due_ns) in self._sensors.items():
-            first = self._rows[sensor]
-            if (end := bisect_right(due_ns, now_ns, first)) > first:
-                ready[sensor] = ImuBlock(t_ns[first:end], values[first:end])
-                self._rows[sensor] = end
-            if end < len(due_ns) and due_ns[end] < self.next_ns:
-                self.next_ns = due_ns[end]
-        return ready
+        due = {sensor: np.maximum.accumulate(t_ns).data for sensor, t_ns in stamps.items()}
+        rows = dict.fromkeys(blocks, 0)  # the next of each sensor that has any left
+        while rows:
+            due_ns, batch = max(tick_ns, min([due[s][row] for s, row in rows.items()])), {}
+            for sensor, first in list(rows.items()):
+                rows[sensor] = end = bisect_right(due[sensor], due_ns, first)
+                if end > first:
+                    own = slice(first, end)
+                    batch[sensor] = ImuBlock(stamps[sensor][own], blocks[sensor].values[own])
+                if end == len(due[sensor]):
+                    del rows[sensor]
+            ticks.append((due_ns, batch))
+            tick_ns = due_ns + round(TICK_NS * clock.rate)
+            if len(ticks) == _TICKS_AHEAD or not rows:
+                yield ticks
+                ticks = []
 
 
 class Playback:
@@ -61,27 +64,19 @@ class Playback:
 
     def batches(self) -> Iterator[Batch]:
         """The samples, from the first call on."""
-        clock, to_host_ns = self.clock, None
+        clock = self.clock
         while not clock.now_ns():  # simulated time has not begun
             time.sleep(IDLE_S)
             yield {}
-        tick_ns = 0  # the earliest time for the next batch
         # Reading the next piece takes long enough to delay the samples that fall due meanwhile.
-        for batch in prefetched(self._recording.batches(), depth=1):
-            if not (blocks := {sensor: block for sensor, block in batch.items() if len(block)}):
-                continue
-            if to_host_ns is None:
-                tick_ns = min(int(block.t_ns[0]) for block in blocks.values())
-                to_host_ns = clock.now_ns() - tick_ns
-            waiting, tick_every_ns = _Waiting(blocks, to_host_ns), round(TICK_NS * clock.rate)
-            while waiting.next_ns < math.inf:
-                wake_ns = max(tick_ns, int(waiting.next_ns))
-                early_s = (wake_ns + to_host_ns - clock.now_ns()) / NS_PER_S / clock.rate
-                if early_s > 0:
+        for ticks in prefetched(_ticks(self._recording.batches(), clock), depth=1):
+            for due_ns, batch in ticks:
+                while (early_s := (due_ns - clock.now_ns()) / NS_PER_S / clock.rate) > 0:
                     time.sleep(min(early_s, IDLE_S))
-                if ready := waiting.take(clock.now_ns() - to_host_ns):
-                    tick_ns = wake_ns + tick_every_ns
-                yield ready
+                    if clock.now_ns() >= due_ns:
+                        break
+                    yield {}
+                yield batch
         self._tell()
 
     def _tell(self) -> None:

@@ -43,7 +43,8 @@ class DriverStage:
         # A recording can wait to start. A device cannot, so its samples queue from now on.
         self.can_wait = isinstance(source, Playback)
         self.finished = False
-        self.counts: Counter[Sensor] = Counter()
+        self._counts: Counter[Sensor] = Counter()
+        self._uncounted: list[Batch] = []
         self._source, self._outlet = source, outlet
         self._topics = {sensor: (imu_topic(sensor), mag_topic(sensor)) for sensor in self.sensors}
         self._queue: BoundedQueue[Batch] = BoundedQueue(count_samples)  # an empty batch ends it
@@ -83,13 +84,18 @@ class DriverStage:
         batches = self._queue.take(timeout_s)
         if batches and not batches[-1]:
             self.finished = True
-        joined = join_batches(batches)
-        for sensor, block in joined.items():
-            if count := len(block.t_ns):
-                self.counts[sensor] += count
-                if (t_ns := block.t_ns.item(-1)) > self._last_ns:
-                    self._last_ns = t_ns
-        return joined
+        self._uncounted += batches
+        return batches[0] if len(batches) == 1 else join_batches(batches)
+
+    def count(self) -> Counter[Sensor]:
+        """The samples that have been taken. They are counted only now, off a warning's way."""
+        batches, self._uncounted = self._uncounted, []
+        for batch in batches:
+            for sensor, block in batch.items():
+                if count := len(block.t_ns):
+                    self._counts[sensor] += count
+                    self._last_ns = max(self._last_ns, block.t_ns.item(-1))
+        return self._counts
 
     @property
     def is_heard(self) -> bool:
@@ -109,7 +115,7 @@ class DriverStage:
             now = typestore.stamp(self._outlet.clock.now_ns())
             self._outlet.send(REPLAY_CLOCK, lambda: [typestore.encode(REPLAY_CLOCK, clock=now)])
         if self._check(now_s):
-            values = {f"{side}_{segment}": n for (side, segment), n in self.counts.items()}
+            values = {f"{side}_{segment}": n for (side, segment), n in self.count().items()}
             source = Health("source", OK, "Reading.", values)
             if self._thread.is_alive() and self._outlet.clock.stalled(now_s):
                 source = Health("source", WARN, "Waiting for /clock, as use_sim_time asks.", values)
@@ -132,6 +138,7 @@ class DriverStage:
     def announce_end(self) -> None:
         """Say so if a recording has been played whole, so that no one blames the sensors."""
         if self.can_wait and self.finished and not self._stopping and not self._error:
+            self.count()
             end = typestore.encode(SOURCE_END, **typestore.stamp(self._last_ns))
             self._outlet.send(SOURCE_END, lambda: [end])
 

@@ -15,7 +15,7 @@ from knee_common.errors import KneeError
 from knee_common.events import LEVELS, Event
 from knee_common.files.yaml_loader import nested
 from knee_common.messages import topics, typestore
-from knee_common.messages.events import encode_event
+from knee_common.messages.events import encode_event, encode_protection
 from knee_common.messages.topics import MARKS, MONITOR_NODE, Topic, leg_topic
 from knee_common.runtime.bounded_queue import BoundedQueue, overload_health
 from knee_common.runtime.diagnostics import ERROR, OK, WARN, Health, HealthReporter
@@ -71,7 +71,7 @@ class MonitorStage:
         self._end_ns: int | None = None
         self._legs = {
             side: _MonitoredLeg(
-                RuleEngine(side, self._rules, settings.monitor),
+                RuleEngine(side, self._rules, settings.monitor, live=True),
                 ProtectionWatchdog(settings.monitor.silent_after_s),
             )
             for side in sides
@@ -92,7 +92,7 @@ class MonitorStage:
         notify_systemd("READY=1")
 
     def _compile(self) -> None:
-        warm_up(self._rules)
+        warm_up(self._rules, live=True)
         # A type's serialiser is generated at its first use, and no warning should wait for that.
         typestore.encode(MARKS)
 
@@ -220,14 +220,12 @@ class MonitorStage:
 
     def _protection(self, side: Side, cause: str) -> None:
         topic, leg = leg_topic(side, "protection"), self._legs[side]
-        message = typestore.encode(
-            topic,
-            header=typestore.header(self._clock.now_ns()),
-            active=not cause,
-            cause="silent" if cause == "ended" else cause,  # as subscribers have always known it
-            reason=_reason(leg, cause),
-            profile=self._settings.monitor.profile,
-            recording=self.recorder.recording and cause != "stopped",
+        message = encode_protection(
+            self._clock.now_ns(),
+            "silent" if cause == "ended" else cause,  # as subscribers have always known it
+            _reason(leg, cause),
+            self._settings.monitor.profile,
+            self.recorder.recording and cause != "stopped",
         )
         self._tell(topic, message)
         if cause != leg.cause and cause != "stopped":

@@ -50,7 +50,7 @@ def observe(folder):
     def run(*words):
         assert not knee.main(list(map(str, words)), standalone_mode=False)
 
-    warm_up()
+    warm_up("complementary", "madgwick")
     seen = {"fusion": signatures()}
     run("warm-up")
     seen["warm"] = signatures()

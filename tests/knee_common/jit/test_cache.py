@@ -10,7 +10,7 @@ import pytest
 KERNELS = """
 import numpy as np
 from knee_common.jit.decorators import kernel
-from constants import GAIN
+from parts.constants import GAIN
 
 @kernel
 def scaled(value):
@@ -41,7 +41,8 @@ def install(tmp_path):
     for name in ("install", "home"):
         (tmp_path / name).mkdir()
     (tmp_path / "install/kernels.py").write_text(KERNELS)
-    (tmp_path / "install/constants.py").write_text("GAIN = 2.0")
+    (tmp_path / "install/parts").mkdir()
+    (tmp_path / "install/parts/constants.py").write_text("GAIN = 2.0")
     yield tmp_path / "install"
     for path in tmp_path.rglob("*"):
         path.chmod(0o755)
@@ -78,9 +79,16 @@ def test_kernels_compiled_while_installing_serve_where_nothing_can_be_written(in
     make_read_only(tmp_path / "home")
     assert start(install) == "6.0 loaded"
 
-    (install / "constants.py").chmod(0o644)
-    (install / "constants.py").write_text("GAIN = 10.0")
+    (install / "parts/constants.py").chmod(0o644)
+    (install / "parts/constants.py").write_text("GAIN = 10.0")
     assert start(install).startswith("30.0 compiled")
+
+
+def test_a_kernel_that_allocates_nothing_loads_without_numbas_allocator(install):
+    lean = KERNELS.replace("kernel", "lean_kernel").replace("np.full(1, GAIN * value)", "(value,)")
+    shown = "from numba.core.runtime import rtsys\nprint(rtsys._init)"
+    (install / "kernels.py").write_text(lean + shown)
+    assert [start(install), start(install)] == ["3.0 compiled\nTrue", "3.0 loaded\nFalse"]
 
 
 def test_numbas_own_cache_serves_where_its_private_parts_are_missing(install):

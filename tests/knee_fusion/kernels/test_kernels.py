@@ -120,8 +120,18 @@ def test_the_smoother_agrees_with_rauch_tung_and_striebel(walking):
     assert _apart(start.copy().run(increments, FREE), smoothed) > 1e-4
 
 
-def test_a_step_holds_the_turn_of_its_samples():
-    rates = np.random.default_rng(0).normal(0, 5, (12, 2, 3))
+@pytest.mark.parametrize("held", [1, 7, 49])
+def test_smoothing_in_parts_changes_nothing(walking, held):
+    start, increments = walking
+    whole, parts = start.copy(), start.copy()
+    wanted = whole.run_smoothed(increments, FREE, len(increments))
+    np.testing.assert_equal(parts.run_smoothed(increments, FREE, held), wanted)
+    np.testing.assert_equal(vars(parts), vars(whole))
+
+
+@pytest.mark.parametrize("sd_rad_s", [5, 60])
+def test_a_step_holds_the_turn_of_its_samples(sd_rad_s):
+    rates = np.random.default_rng(0).normal(0, sd_rad_s, (12, 2, 3))
     values = np.concatenate([np.ones((12, 2, 3)), rates, np.full((12, 2, 3), np.nan)], axis=2)
     dt_s = np.full(12, 2 * noise.SENSOR_DELAY_S)
     increments = Integrator().push(dt_s, values, np.zeros(12, np.uint32), 0.1).increments

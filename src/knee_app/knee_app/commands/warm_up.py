@@ -5,6 +5,7 @@ from __future__ import annotations
 import compileall
 from concurrent.futures import Future
 from importlib import import_module
+from typing import get_args
 
 import click
 
@@ -28,6 +29,7 @@ def command() -> None:
     from knee_common.jit.activity import share_compiled, skip_announcement
     from knee_common.runtime.timing import MayCompile
     from knee_common.settings import Settings
+    from knee_common.settings.fusion import Filter
     from knee_fusion import warm_up as fusion
     from knee_io.bag import mcap_reader
     from knee_monitor.rules import engine, tibial_shock
@@ -37,8 +39,9 @@ def command() -> None:
 
     def compile_all() -> None:
         try:
-            fusion.warm_up()
-            engine.warm_up(load_rules(Settings().monitor))
+            fusion.warm_up(*get_args(Filter))
+            for live in (True, False):
+                engine.warm_up(load_rules(Settings().monitor), live=live)
             tibial_shock.warm_up()
             mcap_reader.warm_up()
             _compile_modules()

@@ -37,7 +37,7 @@ def _folders(source: Path) -> list[Path]:
         Path(__file__),
         Path(__file__).with_name("decorators.py"),
         Path(__file__).parents[1] / "quaternions.py",
-        *sorted(source.glob("*.py")),
+        *sorted(source.rglob("*.py")),
     ]:
         digest.update(path.read_bytes())
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
@@ -77,7 +77,8 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
                 data = path.read_bytes()
                 # A power cut can leave any part of a file.
                 if data[4:] and data[:4] == zlib.crc32(data[4:]).to_bytes(4, "big"):
-                    runtime.rtsys.initialize(context)
+                    if b"NRT_" in data:  # numba compiles its allocator, which takes 20 MB
+                        runtime.rtsys.initialize(context)
                     return compiler.CompileResult._rebuild(context, *pickle.loads(data[4:]))
         return None
 

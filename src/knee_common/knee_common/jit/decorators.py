@@ -15,10 +15,11 @@ try:
 except (ImportError, AttributeError):  # a numba without the internals that it rests on
     install_cache = None  # type: ignore[assignment]
 
+Record = Any  # one element of a structured array
+Records = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., object])
 
 _OPTIONS = {
-    "nogil": True,
     "error_model": "numpy",
     # The part of fast-math that keeps NaN, which marks a missing channel. Even `reassoc` does
     # not: it can fold `isfinite` to true.
@@ -37,18 +38,31 @@ def _compiled(function: F, **options: object) -> F:
 
 def kernel(function: F) -> F:
     """Compile on first use, keep the result on disk, and run without the interpreter's lock."""
-    return _compiled(function)
+    return _compiled(function, nogil=True)
 
 
 def lean_kernel(function: F) -> F:
-    """A kernel that allocates nothing, and so need not count references to its arrays."""
+    """A kernel that allocates nothing, and so need not count references to its arrays.
+
+    It keeps the interpreter's lock, which a warning would otherwise have to wait for again.
+    """
     return _compiled(function, _nrt=False)
+
+
+def long_kernel(function: F) -> F:
+    """A lean kernel that lets other threads run meanwhile."""
+    return _compiled(function, _nrt=False, nogil=True)
 
 
 def inner(function: F) -> F:
     """A part of lean kernels. Python cannot call it, which makes it much quicker to compile."""
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(F, numba.njit(forceinline=True, **_OPTIONS, **options)(function))
+
+
+def record(**fields: Any) -> np.dtype[Any]:
+    """The type of a structured array, in which a kernel takes much state as one argument."""
+    return np.dtype(list(fields.items()), align=True)
 
 
 def plain(array: NDArray[Any], dtype: type[np.generic]) -> NDArray[Any]:

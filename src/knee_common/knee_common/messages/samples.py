@@ -32,10 +32,11 @@ def encode_imu(sensor: Sensor, block: ImuBlock) -> list[bytes]:
     """An Imu for each sample. A covariance starts with -1 where the channel is absent."""
     fields = np.zeros((len(block), 37))
     for columns, values in ((_QUAT, block.quat[:, TO_XYZW]), (_GYR, block.gyr), (_ACC, block.acc)):
-        absent = np.isnan(values).all(axis=1)
         fields[:, columns] = values
-        fields[absent, columns] = (0, 0, 0, 1) if columns is _QUAT else 0
-        fields[absent, columns.stop] = -1
+        if (unknown := np.isnan(values)).any():
+            absent = slice(None) if unknown.all() else unknown.all(axis=1)
+            fields[absent, columns] = (0, 0, 0, 1) if columns is _QUAT else 0
+            fields[absent, columns.stop] = -1
     return _stamped(sensor_frame(sensor), 37).fill(block.t_ns, fields)
 
 

@@ -12,11 +12,20 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from knee_common.frames import knee_rotation, rotation_of
 from knee_common.messages.cdr import CdrLayout
 from knee_common.messages.topics import WORLD, bone_frame
+from knee_common.rotations import (
+    IDENTITY,
+    about,
+    compose,
+    from_rotvec,
+    inverse,
+    knee_turns,
+    normalized,
+    rotated,
+    rotvec_of,
+)
 from knee_common.samples import NS_PER_S, SIDES, Floats, Side, Stamps
 from knee_common.state import KneeBlock
 
@@ -65,33 +74,40 @@ class _Limb(NamedTuple):
     """A leg's rows as they hang from the hip, in the world's axes."""
 
     t_ns: Stamps
-    heading: Rotation  # turns the estimate's world so that the knee faces forward
-    femur: Rotation
-    tibia: Rotation
+    heading: Floats  # turns the estimate's world so that the knee faces forward
+    femur: Floats
+    turns: tuple[Floats, Floats, Floats]  # of the knee
+    tibia: Floats
+    knee_m: Floats
+    ankle_m: Floats
     reach_m: Floats  # (n, 3): the ankle's x and y, and the height of the leg's lowest joint
 
 
-def _rotation(quats: Floats) -> Rotation:
+def _known(quats: Floats) -> Floats:
     known = np.linalg.norm(quats, axis=1, keepdims=True) > 0.5
-    return rotation_of(np.where(known, quats, UPRIGHT))
+    return normalized(np.where(known, quats, UPRIGHT))
 
 
 def _limb(side: Side, block: KneeBlock) -> _Limb:
-    femur = _rotation(block.q_world_femur)
+    femur = _known(block.q_world_femur)
     # The twist about the vertical, which unlike a yaw angle survives a horizontal thigh.
-    _, _, z, w = (femur * rotation_of(UPRIGHT).inv()).as_quat().T
-    heading = Rotation.from_rotvec(np.outer(-2 * np.arctan2(z, w), [0, 0, 1]))
-    femur = heading * femur
-    tibia = femur * knee_rotation(np.nan_to_num(block.angles_rad), side)
-    knee = femur.apply(_DOWN_THE_BONE)
-    reach = knee + tibia.apply(_DOWN_THE_BONE)
+    w, _, _, z = compose(femur, inverse(UPRIGHT)).T
+    heading = about(2, -2 * np.arctan2(z, w))
+    femur, turns = compose(heading, femur), knee_turns(_or_zero(block.angles_rad), side)
+    tibia = compose(femur, *turns)
+    knee, shank = rotated(np.array([femur, tibia]), _DOWN_THE_BONE)
+    ankle, reach = knee + shank, knee + shank
     reach[:, 2] = np.minimum(np.minimum(reach[:, 2], knee[:, 2]), 0)
-    return _Limb(block.t_ns, heading, femur, tibia, reach)
+    return _Limb(block.t_ns, heading, femur, turns, tibia, knee, ankle, reach)
 
 
-def _pose(translation: Floats | float, rotation: Rotation) -> Floats:
-    pose = np.empty((len(rotation), 7))
-    pose[:, :3], pose[:, 3:] = translation, rotation.as_quat()
+def _or_zero(angles_rad: Floats) -> Floats:
+    return np.where(np.isfinite(angles_rad), angles_rad, 0.0)
+
+
+def _pose(translation: Floats | float, quats: Floats) -> Floats:
+    pose = np.empty((len(quats), 7))
+    pose[:, :3], pose[:, 3:6], pose[:, 6] = translation, quats[:, 1:], quats[:, 0]
     return pose
 
 
@@ -124,7 +140,7 @@ class Skeleton:
             pelvis, alone = _pelvis(limb, other)
             poses = self._poses(side, blocks[side], limb, pelvis)
             if side == "left" or alone:  # tf2 takes one transform for each frame and stamp
-                upright = Rotation.identity(len(pelvis))
+                upright = IDENTITY + np.zeros((len(pelvis), 1))
                 poses[self.names.root, self.names.pelvis] = _pose(pelvis, upright)
             messages[side] = _tf_layout(tuple(poses)).fill(limb.t_ns, *poses.values())
         return messages
@@ -134,29 +150,27 @@ class Skeleton:
     ) -> dict[tuple[str, str], Floats]:
         names = self.names
         femur, tibia, foot = (names.bone(side, one) for one in ("thigh", "shank", "foot"))
-        knee = pelvis + HIP_M[side] + limb.femur.apply(_DOWN_THE_BONE)
-        angles = np.nan_to_num(block.angles_rad)
+        hip = pelvis + HIP_M[side]
         poses = {
-            (names.root, femur): _pose(knee, limb.femur),
-            (femur, tibia): _pose(0, knee_rotation(angles, side)),
+            (names.root, femur): _pose(hip + limb.knee_m, limb.femur),
+            (femur, tibia): _pose(0, compose(*limb.turns)),
         }
-        joints = [("knee", femur, np.zeros(3), angles)]
+        joints = [("knee", femur, np.zeros(3), limb.turns)]
         if block.ankle_rad is not None:
-            ankle = np.nan_to_num(block.ankle_rad) * _DORSIFLEXION
-            poses[tibia, foot] = _pose(_DOWN_THE_BONE, knee_rotation(ankle, side))
+            ankle = knee_turns(_or_zero(block.ankle_rad) * _DORSIFLEXION, side)
+            poses[tibia, foot] = _pose(_DOWN_THE_BONE, compose(*ankle))
             joints.append(("ankle", tibia, _DOWN_THE_BONE, ankle))
         if block.q_world_pelvis is not None:
-            measured = limb.heading * _rotation(block.q_world_pelvis)
+            measured = compose(limb.heading, _known(block.q_world_pelvis))
             poses[names.root, names.bone(side, "pelvis")] = _pose(pelvis, measured)
         for joint, parent, origin, turns in joints:
             first, second = names.axis_links(side, joint)
-            poses[parent, first] = _pose(origin, knee_rotation(turns * [1, 0, 0], side))
-            poses[first, second] = _pose(0, knee_rotation(turns * [0, 1, 0], side))
+            poses[parent, first], poses[first, second] = _pose(origin, turns[0]), _pose(0, turns[1])
         if block.ankle_rad is None:
-            at, flat = knee + limb.tibia.apply(_DOWN_THE_BONE), rotation_of(UPRIGHT)
+            at = hip + limb.ankle_m
             lifted = np.clip((at[:, 2:] - ANKLE_M) / LIFTED_M, 0, 1)
-            tilt = Rotation.from_rotvec((limb.tibia * flat.inv()).as_rotvec() * lifted)
-            poses[names.root, names.sole(side)] = _pose(at, tilt * flat)
+            tilt = from_rotvec(rotvec_of(compose(limb.tibia, inverse(UPRIGHT))) * lifted)
+            poses[names.root, names.sole(side)] = _pose(at, compose(tilt, UPRIGHT))
         return poses
 
 

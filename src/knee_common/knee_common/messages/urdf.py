@@ -8,8 +8,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from knee_common.frames import knee_signs
 from knee_common.messages.skeleton import BONE_M, FOOT_M, HIP_M, FrameNames
+from knee_common.rotations import knee_signs
 from knee_common.samples import Side
 from knee_common.state import ANGLES, ANKLE_ANGLES
 

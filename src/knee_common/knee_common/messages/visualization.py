@@ -8,13 +8,13 @@ from functools import cache
 import numpy as np
 
 from knee_common.calibration.model import Calibration
-from knee_common.frames import rotation_of
 from knee_common.messages import typestore
 from knee_common.messages.cdr import CdrLayout
 from knee_common.messages.skeleton import BONE_M, FOOT_M, HIP_M, UPRIGHT, FrameNames
 from knee_common.messages.topics import TF_STATIC, bone_frame, leg_topic, sensor_frame
 from knee_common.messages.typestore import Fields, axes, header
 from knee_common.messages.urdf import joint_names
+from knee_common.rotations import rotated
 from knee_common.samples import NS_PER_S, Sensor, Side
 from knee_common.state import ANGLES, KneeBlock, status_of
 
@@ -49,7 +49,7 @@ def encode_mountings(calibrations: Iterable[Calibration], t_ns: int, prefix: str
     transforms = []
     for calibration in calibrations:
         for segment, mounting in calibration.mountings.items():
-            offset = rotation_of(mounting.q_bone_sensor).apply(-mounting.r_sensor_joint_m)
+            offset = rotated(mounting.q_bone_sensor, -mounting.r_sensor_joint_m)
             pose = {"translation": axes(offset), "rotation": axes(mounting.q_bone_sensor)}
             transforms.append(
                 {

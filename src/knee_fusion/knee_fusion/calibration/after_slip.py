@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from knee_common.calibration.model import Calibration
-from knee_common.frames import rotation_of
+from knee_common.rotations import matrix_of, rotated
 from knee_common.samples import KNEE_SEGMENTS, Floats
 from knee_fusion.calibration.axis_fit import (
     HingeFit,
@@ -61,8 +61,8 @@ def _lever_turns(batch: BatchSolution, bones: Floats, before: Calibration) -> Fl
     turns = []
     for segment, now, sd in zip(KNEE_SEGMENTS, *levers_in(batch, bones), strict=True):
         mounting = before.mountings[segment]
-        then = rotation_of(mounting.q_bone_sensor).apply(mounting.r_sensor_joint_m)[:2]
+        then = rotated(mounting.q_bone_sensor, mounting.r_sensor_joint_m)[:2]
         measured = sd < _MEASURED_LEVER_SD_M and math.hypot(*then) > SHORT_LEVER_M
         turn = heading_between(then, now)
-        turns.append(yaw(turn if measured and abs(turn) > 0.4 * SLIP_ANGLE else 0.0).as_matrix())
-    return np.array(turns)
+        turns.append(yaw(turn if measured and abs(turn) > 0.4 * SLIP_ANGLE else 0.0))
+    return matrix_of(np.array(turns))

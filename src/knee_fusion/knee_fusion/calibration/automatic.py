@@ -7,10 +7,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from knee_common.calibration.model import Calibration, Mounting, Zero
-from knee_common.frames import quat_of
+from knee_common.rotations import from_matrix
 from knee_common.samples import KNEE_SEGMENTS, Side
 from knee_common.settings.fusion import FusionSettings
 from knee_common.state import Flag
@@ -115,7 +114,7 @@ class AutoCalibration:
         if model.calibration or model.mounted or not postures or postures[0].world is None:
             return model
         model = replace(model, posture_force=postures[0].force)
-        return zeroed_at(model, Rotation.from_matrix(postures[0].world))
+        return zeroed_at(model, from_matrix(postures[0].world))
 
     def _provisional(
         self, batch: BatchSolution, model: JointModel, found: AxisEstimate
@@ -166,7 +165,7 @@ class AutoCalibration:
         levers, offsets = (batch.end.x[part].reshape(2, 3) for part in (LEVER, ACC_BIAS))
         fit, mountings = found.fit, {}
         for s, segment in enumerate(KNEE_SEGMENTS):
-            q_bone_sensor = quat_of(Rotation.from_matrix(fit.bones[s].T))
+            q_bone_sensor = from_matrix(fit.bones[s].T)
             mounting = self._given.get(segment, Mounting(q_bone_sensor))
             offset = mounting.acc_offset_m_s2 + mounting.acc_gain * offsets[s]
             mountings[segment] = Mounting(

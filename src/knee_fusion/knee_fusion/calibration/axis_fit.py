@@ -12,10 +12,11 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
+from knee_common.rotations import matrix_of
 from knee_common.samples import Floats
 from knee_fusion.geometry import bone_axes, heading_between, levelled, principal_axis
+from knee_fusion.least_squares import least_squares
 
 # Standard deviations, in radians.
 _SLOPE_SD = math.radians(7.0)  # of the flexion axis from the horizontal, in the posture
@@ -193,9 +194,8 @@ class _HingeProblem:
 
     def improve(self) -> Floats:
         """Move `p` to the least misfit, and return its standard deviations."""
-        result = least_squares(self.residuals, self.p, method="lm", xtol=1e-5, ftol=1e-6)
-        self.p = result.x
-        sd: Floats = np.sqrt(np.diag(np.linalg.inv(result.jac.T @ result.jac)))
+        self.p, normal = least_squares(self.residuals, self.p)
+        sd: Floats = np.sqrt(np.diag(np.linalg.inv(normal)))
         return sd
 
     def conclude(self) -> HingeFit:
@@ -226,9 +226,9 @@ class _HingeProblem:
 
 def _across(up: Floats, vectors: Floats) -> Floats:
     """The main direction of `vectors` at right angles to `up`."""
-    level = levelled(up)
-    axis = principal_axis(level.apply(vectors) * [1.0, 1.0, 0.0] + [1e-9, 0.0, 0.0])
-    across: Floats = level.inv().apply(axis)
+    level = matrix_of(levelled(up))
+    axis = principal_axis(vectors @ level.T * [1.0, 1.0, 0.0] + [1e-9, 0.0, 0.0])
+    across: Floats = axis @ level
     return across
 
 

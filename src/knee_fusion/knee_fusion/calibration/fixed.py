@@ -7,11 +7,10 @@ import re
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from knee_common.calibration.model import Calibration, Mounting
 from knee_common.errors import KneeError
-from knee_common.frames import quat_of
+from knee_common.rotations import from_matrix
 from knee_common.samples import Floats, Side
 
 _FIT_SD = math.radians(2.0)  # of a brace on a leg
@@ -30,7 +29,7 @@ def _q_bone_sensor(segment: str, axes: str) -> Floats:
             "another that points up the leg, as in +x,+y or -z,+x."
         )
     forward, proximal = _direction(named[1]), _direction(named[2])
-    return quat_of(Rotation.from_matrix([forward, proximal, np.cross(forward, proximal)]))
+    return from_matrix(np.array([forward, proximal, np.cross(forward, proximal)]))
 
 
 def fixed_calibration(

@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from knee_common.errors import KneeError
+from knee_common.rotations import nearest_rotation
 from knee_common.samples import KNEE_SEGMENTS, Floats, Side
 from knee_fusion.calibration.automatic import AutoCalibration, far_off_notes
 from knee_fusion.calibration.axis_fit import LEAST_BEND, HingeFit, posture_axes, search_hinge
@@ -97,23 +97,20 @@ class Guide:
             forward = posture_axes(posture.pitch_rad[s])[:, 0]
             meant = np.array([hinge_axes.T @ posture.up[s], [0, 0, 1], [0, 0, 1], forward])
             seen[2:] *= np.sign(np.sum(seen[2:] * (meant[2:] @ hinge_axes.T), axis=1))[:, None]
-            rotation = Rotation.align_vectors(seen, meant, weights=_SD**-2.0)[0]
-            if max(map(angle_between, seen, rotation.apply(meant))) > _MOST_SKEW:
+            bones[s] = nearest_rotation(seen.T * _SD**-2.0 @ meant)
+            if max(map(angle_between, seen, meant @ bones[s].T)) > _MOST_SKEW:
                 raise KneeError(
                     f"The {segment} sensor's swings were not at right angles to each other. Swing "
                     "straight ahead, then straight out, with the toes pointing forward."
                 )
-            bones[s] = rotation.as_matrix()
 
         # Each sensor's answer has its own small error, and the posture must still read as declared.
         shift = hinge.bones[0].T @ bones[0], hinge.bones[1].T @ bones[1]
         level = [posture_axes(pitch) for pitch in posture.pitch_rad]
-        common = Rotation.from_matrix(
-            [a.T @ d @ a for a, d in zip(level, shift, strict=True)]
-        ).mean()
-        bones = np.array(
-            [b @ a @ common.as_matrix() @ a.T for b, a in zip(hinge.bones, level, strict=True)]
+        common = nearest_rotation(
+            np.sum([a.T @ d @ a for a, d in zip(level, shift, strict=True)], axis=0)
         )
+        bones = np.array([b @ a @ common @ a.T for b, a in zip(hinge.bones, level, strict=True)])
         joint = bones[0].T @ hinge.bones[0] @ hinge.joint @ hinge.bones[1].T @ bones[1]
         fit = HingeFit(bones, hinge.heading_rad, hinge.azimuth_sd, hinge.slope_sd, joint)
         solution.end.shift_heading(fit.heading_rad)

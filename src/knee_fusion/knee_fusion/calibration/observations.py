@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from knee_common.calibration.model import Calibration
-from knee_common.frames import rotation_of
+from knee_common.rotations import inverse, matrix_of, nearest_rotation
 from knee_common.samples import KNEE_SEGMENTS, Floats
 from knee_fusion.calibration.axis_fit import MovingInstants, Posture
 from knee_fusion.calibration.declared import Declaration
@@ -51,8 +51,7 @@ def posture_in(
     batch: BatchSolution, spell: slice, pitches: tuple[float, float] = (0.0, 0.0)
 ) -> Posture:
     increments = slice(spell.start, min(spell.stop, spell.start + _POSTURE_MEAN_STEPS))
-    left, _, right = np.linalg.svd(batch.world[:, increments].mean(axis=1))
-    world = left @ right  # the rotations nearest to the means
+    world = nearest_rotation(batch.world[:, increments].mean(axis=1))
     return Posture(
         world[:, 2, :],
         pitches,
@@ -121,8 +120,7 @@ def levers_in(batch: BatchSolution, bones: Floats) -> tuple[Floats, Floats]:
 def bones_in(calibration: Calibration) -> Floats:
     """Each bone's axes as columns, in its sensor's, (2, 3, 3)."""
     quats = [calibration.mountings[segment].q_bone_sensor for segment in KNEE_SEGMENTS]
-    bones: Floats = rotation_of(np.array(quats)).inv().as_matrix()
-    return bones
+    return matrix_of(inverse(np.array(quats)))
 
 
 def habit_of(joint: Floats) -> Floats:

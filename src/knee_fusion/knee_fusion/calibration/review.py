@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import statistics
 
 import numpy as np
 
@@ -43,8 +44,8 @@ def review(recent: BatchSolution, model: JointModel) -> Verdict:
     if not len(strides) and len(find_strides(view.flipped())) >= needed:
         return Verdict.CONTRADICTED
     if len(strides) >= needed and (
-        np.median(as_flexion(strides.least_flexion)) > _MOST_LEAST_FLEXION
-        or np.median(np.abs(strides.mean_pitch)) > _MOST_GAIT_PITCH
+        strides.usual_least_flexion > _MOST_LEAST_FLEXION
+        or statistics.median(np.abs(strides.mean_pitch).tolist()) > _MOST_GAIT_PITCH
     ):
         return Verdict.CONTRADICTED
     if not model.corroborated and _rises_upside_down(recent, view):

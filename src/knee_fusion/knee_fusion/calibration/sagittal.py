@@ -14,12 +14,12 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from knee_common.samples import GRAVITY_M_S2, Floats
+from knee_common.samples import Floats
 from knee_fusion.filter import preintegration
-from knee_fusion.filter.eskf import ACC_BIAS, GYR_BIAS, LEVER
+from knee_fusion.filter.eskf import LEVER
 from knee_fusion.filter.initialization import BatchSolution
+from knee_fusion.kernels.sagittal import view_from_side
 
-_LEAST_IN_PLANE = 0.7  # of gravity: a leg that lies on its side shows no pitch
 _END_FOR_END = np.array([-1.0, 1.0, -1.0])  # a bone's axes, with the other sense of flexion
 
 Complexes = NDArray[np.complex128]  # vectors in a bone's plane, as forward + i · proximal
@@ -30,14 +30,21 @@ Series = TypeVar("Series", Floats, Complexes)
 class SideView:
     """A batch, under one guess at the bones' axes. Its arrays have a column for each increment."""
 
+    batch: BatchSolution
     bones: Floats  # (2, 3, 3): each bone's axes as columns, in its sensor's
-    dt_s: Floats
     pitch: Floats  # (2, m), unwrapped
     rate: Floats  # (2, m), of pitch
     in_plane: NDArray[np.bool_]  # whether the pitches mean anything
-    moving: NDArray[np.bool_]
     sensor_acc: Complexes  # (2, m), without gravity
     levers: Complexes  # (2,), from each sensor to the knee
+
+    @property
+    def dt_s(self) -> Floats:
+        return preintegration.durations_s(self.batch.increments)
+
+    @property
+    def moving(self) -> NDArray[np.bool_]:
+        return self.batch.active
 
     @cached_property
     def flexion(self) -> Floats:
@@ -52,12 +59,11 @@ class SideView:
     def flipped(self) -> SideView:
         """The same movement, with the knee bending the other way."""
         return SideView(
+            self.batch,
             self.bones * _END_FOR_END,
-            self.dt_s,
             -self.pitch,
             -self.rate,
             self.in_plane,
-            self.moving,
             -self.sensor_acc.conj(),
             -self.levers.conj(),
         )
@@ -70,30 +76,14 @@ class SideView:
 
 
 def side_view(batch: BatchSolution, bones: Floats) -> SideView:
-    increments, state = batch.increments, batch.end.x
-    dt_s = preintegration.durations_s(increments)
-
-    def in_plane(vectors: Floats) -> Complexes:
-        x, y = np.einsum("sij,msi->jsm", bones[:, :, :2], vectors)
-        plane: Complexes = x + 1j * y
-        return plane
-
-    up = in_plane(batch.world[:, :, 2].swapaxes(0, 1))
-    rates = preintegration.rates(increments) - state[GYR_BIAS].reshape(2, 3)
-    rate = np.einsum("si,msi->sm", bones[:, :, 2], rates)
-    # An increment's force is in the axes of its start, and its estimate is of its end.
-    force = in_plane(preintegration.forces(increments) - state[ACC_BIAS].reshape(2, 3))
-    half_turn = np.exp(0.5j * rate * dt_s)
-    return SideView(
-        bones,
-        dt_s,
-        np.unwrap(np.arctan2(up.real, up.imag)),
-        rate,
-        np.abs(up).min(axis=0) > _LEAST_IN_PLANE,
-        batch.active,
-        force / half_turn - GRAVITY_M_S2 * up * half_turn,
-        in_plane(state[LEVER].reshape(1, 2, 3))[:, 0],
+    count, bones = len(batch.increments), np.array(bones, order="C")
+    pitch, rate = np.empty((2, count)), np.empty((2, count))
+    in_plane, acc = np.empty(count, np.bool_), np.empty((2, count), np.complex128)
+    view_from_side(
+        batch.increments, batch.estimates, batch.end.x, bones, pitch, rate, in_plane, acc
     )
+    forward, proximal, _ = np.einsum("sij,si->js", bones, batch.end.x[LEVER].reshape(2, 3))
+    return SideView(batch, bones, pitch, rate, in_plane, acc, forward + 1j * proximal)
 
 
 def smoothed(values: Series) -> Series:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+import statistics
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from knee_common.samples import Floats
 from knee_fusion.calibration.sagittal import SideView, as_flexion, smoothed
+from knee_fusion.filter.preintegration import edges_of
+from knee_fusion.kernels import sagittal as at
+from knee_fusion.kernels.sagittal import measure_cycles
 
 # The figures for gait and pedalling are those of the cohort in docs/accuracy.md.
 _LEAST_SWING = math.radians(10.0)  # of the shank, forward: a shuffle reaches it
@@ -40,6 +43,10 @@ class Cycles:
     least_flexion: Floats  # (n,); of a stride, less what its pace accounts for
     mean_pitch: Floats  # (n,), of both bones together
 
+    @property
+    def usual_least_flexion(self) -> float:
+        return float(statistics.median(as_flexion(self.least_flexion).tolist()))
+
     def __len__(self) -> int:
         return len(self.least_flexion)
 
@@ -48,28 +55,16 @@ def find_cycles(view: SideView) -> tuple[Cycles, Cycles]:
     """Strides, which appear in the true sense only, and pedal strokes, which appear in both."""
     rate, (thigh, shank) = smoothed(view.rate[1]), view.pitch
     bounce = smoothed(smoothed((view.sensor_acc[0] * np.exp(1j * thigh)).imag))
-    edges = np.flatnonzero(np.diff(rate > 0, prepend=False, append=False))
+    edges = edges_of(rate > 0)
     starts, ends = edges[::2], edges[1::2] - 1
     ends = ends[(shank[ends] - shank[starts] > _LEAST_SWING) & (ends < len(rate) - 1)]
-    clock_s = view.dt_s.cumsum()
-    rows = np.zeros((max(len(ends) - 1, 0), 5))
-    for row, (start, end) in zip(rows, pairwise(ends.tolist()), strict=True):
-        cycle = slice(start, end + 1)
-        swing, flexion, hip = rate[cycle], view.flexion[cycle], thigh[cycle] - thigh[cycle].mean()
-        if (
-            _SHORTEST_S < clock_s[end] - clock_s[start] < _LONGEST_S
-            and view.in_plane[cycle].all()
-            and np.ptp(flexion) > _LEAST_BEND
-            and _SWING_RATIOS[0] < np.ptp(shank[cycle]) / (np.ptp(hip) + 1e-9) < _SWING_RATIOS[1]
-        ):
-            row[:] = (
-                np.mean(swing**3) / np.mean(swing**2) ** 1.5,
-                hip @ swing / (math.sqrt((hip @ hip) * (swing @ swing)) + 1e-12),
-                np.std(bounce[cycle]),
-                flexion.min(),
-                np.angle(np.exp(1j * view.pitch[:, cycle]).sum()),
-            )
-    skew, lead, pace, least, pitch = rows.T
+    seen = np.empty((max(len(ends) - 1, 0), at.MEASURES))
+    measure_cycles(ends, thigh, shank, view.flexion, rate, bounce, seen)
+    lengths_s, ratio = np.diff(view.dt_s.cumsum()[ends]), seen[:, at.SWING_RATIO]
+    fits = (lengths_s > _SHORTEST_S) & (lengths_s < _LONGEST_S) & (seen[:, at.BEND] > _LEAST_BEND)
+    fits &= (ratio > _SWING_RATIOS[0]) & (ratio < _SWING_RATIOS[1])
+    fits &= view.in_plane[ends[:-1]] & (np.diff((~view.in_plane).cumsum()[ends]) == 0)
+    skew, lead, pace, least, pitch = np.where(fits, seen.T[: at.BEND], 0.0)
     # The thigh leads the shank. But for that, walking backward would pass for the other sense.
     strides = _in_runs((skew > _LEAST_SKEW) & (lead > 0))
     strokes = _in_runs((np.abs(skew) < _MOST_PEDAL_SKEW) & (lead > _PEDAL_LEAD))
@@ -88,7 +83,7 @@ def rise_leans(view: SideView) -> Floats:
     rate, (thigh, shank), leans = smoothed(smoothed(view.rate[0])), view.pitch, []
     clock_s = view.dt_s.cumsum()
     for direction in (rate > _RISING_RATE, rate < -_RISING_RATE):
-        edges = np.flatnonzero(np.diff(direction, prepend=False, append=False))
+        edges = edges_of(direction)
         starts, ends = edges[::2], edges[1::2] - 1
         far = np.abs(thigh[ends] - thigh[starts]) > _LEAST_RISE
         far &= clock_s[ends] - clock_s[starts] > _LEAST_RISE_S
@@ -104,12 +99,12 @@ def corroborates(strides: Cycles) -> bool:
     """Whether walking, seen with a calibration's own bones, agrees with its sense and zero."""
     if len(strides) < CONVINCING_STRIDES:
         return False
-    least = np.median(as_flexion(strides.least_flexion))
+    least = strides.usual_least_flexion
     return bool(USUAL_LEAST_FLEXION[0] < least < USUAL_LEAST_FLEXION[1])
 
 
 def _in_runs(found: np.ndarray) -> np.ndarray:
     """Only cycles that repeat count: one alone may be any movement."""
-    padded = np.pad(found, 1)
+    padded = np.concatenate([[False], found, [False]])
     repeated: np.ndarray = found & (padded[:-2] | padded[2:])
     return repeated

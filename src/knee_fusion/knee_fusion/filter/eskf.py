@@ -6,10 +6,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from knee_common.calibration.model import Calibration
-from knee_common.frames import quat_of, rotation_of
+from knee_common.rotations import compose, from_rotvec, matrix_of, normalized, rotated
 from knee_common.samples import GRAVITY_M_S2, KNEE_SEGMENTS, Floats
 from knee_fusion.geometry import levelled, yaw
 from knee_fusion.kernels import layout as at
@@ -25,6 +24,7 @@ GYR_BIAS_SD, LEVER_SD, ACC_BIAS_SD = 0.02, 0.15, 0.1
 _VELOCITY_SD, _SEPARATION_SD = 0.5, 0.4
 _KNOWN_LEVER_SD = 0.04
 _SMALL_TURN = math.radians(10.0)  # a smaller change of heading leaves the covariance as it is
+_HELD_STEPS = 256  # a step's record takes 9 kB
 
 
 @dataclass
@@ -56,7 +56,7 @@ class ErrorStateKF:
             self.q.copy(), self.x.copy(), self.p.copy(), self.memory.copy(), self.same_north
         )
 
-    def restarted(self, world: Rotation, tilt_sd: float, heading_sd: float) -> ErrorStateKF:
+    def restarted(self, world: Floats, tilt_sd: float, heading_sd: float) -> ErrorStateKF:
         """Starts again at the orientations `world`, keeping what it knows of its sensors."""
         x, variance = np.zeros(at.STATES), np.zeros(at.STATES)
         for kept in (GYR_BIAS, LEVER, ACC_BIAS):
@@ -66,14 +66,14 @@ class ErrorStateKF:
         variance[_VELOCITY], variance[_SEPARATION] = _VELOCITY_SD**2, _SEPARATION_SD**2
         variance[at.MAG_OFFSET] = 0.0 if self.same_north else 1.0
         fresh = ErrorStateKF(
-            quat_of(world), x, np.diag(variance), np.zeros(at.MEMORY_WIDTH), self.same_north
+            normalized(world), x, np.diag(variance), np.zeros(at.MEMORY_WIDTH), self.same_north
         )
         fresh.reset_separation()
         return fresh
 
     def reset_separation(self) -> None:
         """Set the sensors as far apart as their levers say."""
-        levers = rotation_of(self.q).apply(self.x[LEVER].reshape(2, 3))
+        levers = rotated(self.q, self.x[LEVER].reshape(2, 3))
         self.x[_SEPARATION] = levers[1] - levers[0]
 
     def reset_covariance(self, part: slice, sd: float) -> None:
@@ -84,13 +84,13 @@ class ErrorStateKF:
 
     def shift_heading(self, angle_rad: float) -> None:
         """Change the relative heading."""
-        self.q[1] = quat_of(yaw(angle_rad) * rotation_of(self.q[1]))
+        self.q[1] = compose(yaw(angle_rad), self.q[1])
         self.x[at.MAG_OFFSET] -= angle_rad
         if abs(angle_rad) > _SMALL_TURN:
             # What was known in the world's axes about the distal sensor turns with it.
             turn = np.eye(at.STATES)
             for start in (at.ATTITUDE + 3, at.VELOCITY + 3):
-                turn[start : start + 3, start : start + 3] = yaw(angle_rad).as_matrix()
+                turn[start : start + 3, start : start + 3] = matrix_of(yaw(angle_rad))
             turned = turn @ self.p @ turn.T
             self.x, self.p = turn @ self.x, 0.5 * (turned + turned.T)
             self.reset_covariance(_VELOCITY, _VELOCITY_SD)
@@ -106,15 +106,28 @@ class ErrorStateKF:
         """The estimates at the start and after each increment, (m + 1, EST_WIDTH)."""
         return self._track(increments, anatomy, np.empty((1, at.RECORD_ROWS, at.STATES + 1)))
 
-    def run_smoothed(self, increments: Floats, anatomy: Floats) -> tuple[Floats, Floats]:
-        """As `run`, with orientations improved by all later steps. Also the start's correction."""
-        start_p = self.p.copy()
-        records = np.empty((len(increments), at.RECORD_ROWS, at.STATES + 1))
-        estimates, adjoint = self._track(increments, anatomy, records), np.zeros(at.STATES)
-        smooth(records, estimates, adjoint, np.empty(6))
+    def run_smoothed(
+        self, increments: Floats, anatomy: Floats, held: int = _HELD_STEPS
+    ) -> tuple[Floats, Floats]:
+        """As `run`, with orientations improved by all later steps. Also the start's correction.
+
+        The records of `held` steps are kept at a time, and so earlier steps are filtered twice.
+        """
+        start_p, adjoint, size = self.p.copy(), np.zeros(at.STATES), min(held, len(increments))
+        records = np.empty((size, at.RECORD_ROWS, at.STATES + 1))
+        estimates = np.empty((len(increments) + 1, at.EST_WIDTH))
+        firsts, starts = range(0, len(increments), size), []
+        for first in firsts[:-1]:
+            starts.append(self.copy())
+            self.run(increments[first : first + size], anatomy)
+        for first, kf in zip(reversed(firsts), [self, *reversed(starts)], strict=True):
+            part = increments[first : first + size]
+            own = kf._track(part, anatomy, records[: len(part)])
+            smooth(records[: len(part)], own, adjoint, np.empty(6))
+            estimates[first : first + len(own)] = own
         shift = start_p @ adjoint
-        start = Rotation.from_rotvec(shift[:6].reshape(2, 3)) * orientations(estimates[0])
-        estimates[0, at.EST_Q : at.EST_Q + 8] = quat_of(start).ravel()
+        start = estimates[0, at.EST_Q : at.EST_Q + 8].reshape(2, 4)
+        start[:] = compose(from_rotvec(shift[:6].reshape(2, 3)), start)
         return estimates, shift
 
     def _track(self, increments: Floats, anatomy: Floats, records: Floats) -> Floats:
@@ -137,14 +150,9 @@ def filter_for(calibration: Calibration | None) -> ErrorStateKF:
     return kf
 
 
-def orientations(estimate: Floats) -> Rotation:
-    """Both sensors' orientations in one estimate."""
-    return rotation_of(estimate[at.EST_Q : at.EST_Q + 8].reshape(2, 4))
-
-
-def level_both(force: Floats) -> Rotation:
+def level_both(force: Floats) -> Floats:
     """Orientations in which each sensor's specific force, (2, 3), points up."""
-    return Rotation.concatenate([levelled(force[0]), levelled(force[1])])
+    return np.array([levelled(force[0]), levelled(force[1])])
 
 
 def initial_tilt_sd(force: Floats, rate: Floats) -> float:

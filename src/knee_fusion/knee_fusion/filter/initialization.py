@@ -12,9 +12,8 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.transform import Rotation
 
-from knee_common.frames import rotation_of
+from knee_common.rotations import compose, matrix_of, rotated
 from knee_common.samples import GRAVITY_M_S2, Floats
 from knee_fusion.filter import preintegration
 from knee_fusion.filter.eskf import ACC_BIAS, LEVER, ErrorStateKF, initial_tilt_sd, level_both
@@ -51,8 +50,7 @@ class BatchSolution:
     def world(self) -> Floats:
         """Each sensor's orientation after each step, (2, m, 3, 3)."""
         quats = self.estimates[1:, at.EST_Q : at.EST_Q + 8].reshape(-1, 4)
-        matrices: Floats = rotation_of(quats).as_matrix().reshape(-1, 2, 3, 3).swapaxes(0, 1)
-        return matrices
+        return matrix_of(quats).reshape(-1, 2, 3, 3).swapaxes(0, 1)
 
     @cached_property
     def active(self) -> NDArray[np.bool_]:
@@ -69,17 +67,19 @@ class BatchSolution:
         return not self.estimates[-1, at.EST_INCONSISTENT]
 
 
-def _turned(world: Rotation, angle_rad: float) -> Rotation:
-    return Rotation.concatenate([world[0], yaw(angle_rad) * world[1]])
+def _turned(world: Floats, angle_rad: float) -> Floats:
+    return np.array([world[0], compose(yaw(angle_rad), world[1])])
 
 
-def _magnetic_heading(world: Rotation, mag: Floats) -> float | None:
+def _magnetic_heading(world: Floats, mag: Floats) -> float | None:
     """The heading that the magnetometers ask for, if they seem to be in one field."""
     if not np.isfinite(mag).all() or not np.linalg.norm(mag, axis=1).all():
         return None
-    a, b = world.apply(mag)
+    a, b = rotated(world, mag)
     heading = heading_between(b, a)
-    return heading if np.linalg.norm(yaw(heading).apply(b) - a) < 0.1 * np.linalg.norm(a) else None
+    return (
+        heading if np.linalg.norm(rotated(yaw(heading), b) - a) < 0.1 * np.linalg.norm(a) else None
+    )
 
 
 def first_guess(
@@ -87,7 +87,7 @@ def first_guess(
 ) -> ErrorStateKF:
     """A start from one instant: tilt from gravity, and the heading that lines up the hinge."""
     world = level_both(force - known.x[ACC_BIAS].reshape(2, 3))
-    bones = (world * rotation_of(anatomy[at.MOUNT_Q : at.MOUNT_Q + 8].reshape(2, 4))).as_matrix()
+    bones = matrix_of(compose(world, anatomy[at.MOUNT_Q : at.MOUNT_Q + 8].reshape(2, 4)))
     # Lying on one side the hinge is vertical, and only a straight leg is left to guess.
     weights = np.array([[0.02], [0.02], [1.0]])
     heading = heading_between(weights * bones[1].T, bones[0].T)
@@ -108,8 +108,8 @@ def _mean_force(increments: Floats) -> Floats:
         )
     ]
     total = np.zeros((2, 3, 1))
-    turns = rotation_of(early[:, :, at.DELTA_Q : at.DELTA_Q + 4].reshape(-1, 4)).as_matrix()
-    for turn, increment in zip(turns.reshape(-1, 2, 3, 3)[::-1], early[::-1], strict=True):
+    turns = matrix_of(early[:, :, at.DELTA_Q : at.DELTA_Q + 4])
+    for turn, increment in zip(turns[::-1], early[::-1], strict=True):
         total = increment[:, at.DELTA_V : at.DELTA_V + 3, None] + turn @ total
     mean: Floats = total[:, :, 0] / preintegration.durations_s(early).sum()
     return mean
@@ -148,9 +148,9 @@ def _swing_heading(start: ErrorStateKF, increments: Floats, anatomy: Floats) -> 
         return 0.0
     axes = []
     for s in range(2):
-        world = rotation_of(estimates[1:, at.EST_Q + 4 * s : at.EST_Q + 4 * s + 4][moves])
+        world = estimates[1:, at.EST_Q + 4 * s : at.EST_Q + 4 * s + 4][moves]
         axis = principal_axis(preintegration.rates(increments)[moves, s])
-        axes.append(world.apply(axis))
+        axes.append(rotated(world, axis))
     return heading_between(axes[1], axes[0])
 
 

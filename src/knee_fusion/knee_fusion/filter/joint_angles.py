@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from knee_common.samples import Floats
@@ -11,6 +13,38 @@ from knee_fusion.kernels.angles import ACC_BONE, ANGLES, RATES, SD, joint_angles
 from knee_fusion.kernels.layout import EST_RANGE
 
 
+class KneeRows:
+    """Room for rows, which is filled from the start. The blocks that it gives are views of it."""
+
+    def __init__(self, capacity: int) -> None:
+        t_ns, flags = np.empty(capacity, np.int64), np.empty(capacity, np.uint32)
+        vectors, bones = np.empty((5, capacity, 3)), np.empty((2, capacity, 4))
+        self.arrays, self.count = (t_ns, flags, vectors, bones), 0
+        motion = vectors[ANGLES], vectors[RATES], vectors[SD]
+        forces = vectors[ACC_BONE], vectors[ACC_BONE + 1]
+        self._columns: list[Any] = [t_ns, flags, *motion, bones[0], bones[1], *forces]
+
+    def add(self, span: FilteredSpan, estimates: Floats) -> None:
+        t_ns, flags, vectors, bones = self.arrays
+        rows, integrated = slice(self.count, self.count + len(span.t_ns)), span.integrated
+        t_ns[rows], flags[rows], self.count = span.t_ns, span.flags, rows.stop
+        joint_angles(
+            span.values,
+            integrated.partials,
+            integrated.increments_before,
+            estimates,
+            span.model.anatomy,
+            flags[rows],
+            rows.start,
+            vectors,
+            bones,
+        )
+
+    def since(self, first: int) -> KneeBlock:
+        rows = slice(first, self.count)
+        return KneeBlock(*[column[rows] for column in self._columns])
+
+
 def knee_block(span: FilteredSpan, estimates: Floats | None = None) -> KneeBlock:
     """A span's angles, from its own estimates or from better ones.
 
@@ -18,26 +52,6 @@ def knee_block(span: FilteredSpan, estimates: Floats | None = None) -> KneeBlock
     """
     if estimates is not None:
         estimates[:, EST_RANGE] = span.estimates[:, EST_RANGE]
-    count, integrated = len(span.t_ns), span.integrated
-    flags, vectors, quats = span.flags.copy(), np.empty((5, count, 3)), np.empty((2, count, 4))
-    joint_angles(
-        span.values,
-        integrated.partials,
-        integrated.increments_before,
-        span.estimates if estimates is None else estimates,
-        span.model.anatomy,
-        flags,
-        vectors,
-        quats,
-    )
-    return KneeBlock(
-        span.t_ns,
-        flags,
-        angles_rad=vectors[ANGLES],
-        rates_rad_s=vectors[RATES],
-        sd_rad=vectors[SD],
-        q_world_femur=quats[0],
-        q_world_tibia=quats[1],
-        acc_femur=vectors[ACC_BONE],
-        acc_tibia=vectors[ACC_BONE + 1],
-    )
+    rows = KneeRows(len(span.t_ns))
+    rows.add(span, span.estimates if estimates is None else estimates)
+    return rows.since(0)

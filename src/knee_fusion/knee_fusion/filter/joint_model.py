@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from knee_common.calibration.model import Calibration
-from knee_common.frames import knee_signs, quat_of, rotation_of
+from knee_common.rotations import compose, inverse, knee_signs, matrix_of
 from knee_common.samples import KNEE_SEGMENTS, Floats, Side
 from knee_common.state import Flag
 from knee_fusion.geometry import UPRIGHT
@@ -21,7 +21,6 @@ KNEE_LAXITY_RAD = np.radians([3.0, 7.0])  # standard deviations of adduction and
 _SKIN_SD = math.radians(11.5)  # for each unit of NIS baseline, as optical references show it
 _LOOSE_ZERO_SD = math.radians(10.0)
 _FAR_MOUNTING = math.radians(15.0)
-_CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0])
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,12 @@ class JointModel:
     corroborated: bool = False  # walking agrees with it
     revisable: bool = False  # a better zero may replace this one
     binding: bool = False  # the user named this calibration, so no other may take its place
+
+    @cached_property
+    def row_flags(self) -> int:
+        """`flags`, or what a valid row has to say of its zero."""
+        by_walking = self.calibration is not None and self.calibration.zero == "walking"
+        return int(self.flags or (Flag.WALKING_ZERO if by_walking else 0))
 
     @property
     def assumed(self) -> bool:
@@ -76,7 +81,7 @@ def anatomy_of(
 ) -> Floats:
     """Pack a joint's anatomy from both sensors' mountings, (2, 4)."""
     anatomy = np.zeros(at.ANATOMY_WIDTH)
-    anatomy[at.MOUNT_Q : at.MOUNT_Q + 8] = (q_bone_sensor * _CONJUGATE).ravel()
+    anatomy[at.MOUNT_Q : at.MOUNT_Q + 8] = inverse(q_bone_sensor).ravel()
     anatomy[at.SIGNS : at.SIGNS + 3], anatomy[at.LAXITY : at.LAXITY + 2] = signs, laxity_rad
     anatomy[at.ZERO_SD : at.ZERO_SD + 3], anatomy[at.AXIS_SD] = zero_sd_rad, axis_sd_rad
     return anatomy
@@ -84,14 +89,12 @@ def anatomy_of(
 
 def mountings_of(anatomy: Floats) -> Floats:
     """Both sensors' `q_bone_sensor`, (2, 4)."""
-    quats: Floats = anatomy[at.MOUNT_Q : at.MOUNT_Q + 8].reshape(2, 4) * _CONJUGATE
-    return quats
+    return inverse(anatomy[at.MOUNT_Q : at.MOUNT_Q + 8].reshape(2, 4))
 
 
 def bones_of(anatomy: Floats) -> Floats:
     """Each bone's axes as columns, in its sensor's, (2, 3, 3)."""
-    bones: Floats = rotation_of(anatomy[at.MOUNT_Q : at.MOUNT_Q + 8].reshape(2, 4)).as_matrix()
-    return bones
+    return matrix_of(anatomy[at.MOUNT_Q : at.MOUNT_Q + 8].reshape(2, 4))
 
 
 def is_far_from(anatomy: Floats, other: Floats) -> bool:
@@ -113,10 +116,10 @@ def unknown_model(signs: Floats) -> JointModel:
     return JointModel(anatomy, Flag.CALIBRATING, mounted=False, final=False)
 
 
-def zeroed_at(model: JointModel, world: Rotation) -> JointModel:
+def zeroed_at(model: JointModel, world: Floats) -> JointModel:
     """A guess at the mountings: both bones were upright when the sensors were at `world`."""
     anatomy = model.anatomy.copy()
-    anatomy[at.MOUNT_Q : at.MOUNT_Q + 8] = quat_of(world.inv() * UPRIGHT).ravel()
+    anatomy[at.MOUNT_Q : at.MOUNT_Q + 8] = compose(inverse(world), UPRIGHT).ravel()
     return replace(model, anatomy=anatomy)
 
 

@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 
+from knee_common.jit.decorators import Record
 from knee_common.samples import ACC, GYR, MAG, NS_PER_S, Floats, Stamps
 from knee_common.state import Flag
 from knee_fusion.background import Job, Pace
@@ -33,6 +34,7 @@ from knee_fusion.input.sensor_stream import Flags
 from knee_fusion.kernels import layout as at
 from knee_fusion.kernels import noise, slip
 from knee_fusion.kernels.timeline import NEVER, add_flags, intervals
+from knee_fusion.kernels.whole_path import UNWATCHED
 from knee_fusion.notes import EstimatorNote, Finding
 
 # From a batch solution and the model so far, a better model. It may turn the solution's heading.
@@ -41,7 +43,6 @@ Calibrator = Callable[[BatchSolution, JointModel], JointModel]
 _BUSY_CHECK_NS, _ATTENTIVE_CHECK_NS, _IDLE_CHECK_NS = NS_PER_S // 2, NS_PER_S, 4 * NS_PER_S
 _WINDOW_STEPS = round(180 / noise.STEP_S)
 _SETTLE_STEPS = round(4 / noise.STEP_S)  # a known joint's start is solved again for so long
-_WALKING_ZERO = int(Flag.WALKING_ZERO)
 _REST_S = 1.7  # long enough for a posture to count as held
 # Of the evidence, from one batch solution to the next; and the least, for a leg that came to rest.
 _GROWTH, _REST_GROWTH = 1.3, 1.05
@@ -59,7 +60,6 @@ class FilteredSpan:
     model: JointModel
     restarted: ErrorStateKF | None  # the filter at the first row, if it started afresh there
     remounted: ErrorStateKF | None  # the same, if it took a new mounting there after a slip
-    repeats: bool  # its model and its one estimate are those that the span before ended with
 
 
 def _came_to_rest(increments: Floats, since: int) -> bool:
@@ -89,7 +89,6 @@ class JointTracker:
         self._first_ns: int | None = None
         self._check_ns = 0
         self._integrator = Integrator()
-        self._last: FilteredSpan | None = None  # unless the filter has been changed from outside
         self._restarted: ErrorStateKF | None = None
         self._remounted: ErrorStateKF | None = None
         self._pending: Job[tuple[JointModel, ErrorStateKF | None]] | None = None
@@ -111,7 +110,6 @@ class JointTracker:
             return
         starts = np.flatnonzero(dt_s == 0).tolist() if breaks else []
         while begin < len(t_ns):
-            self._last = None
             if starts and starts[0] == begin:
                 self._restart(t_ns.item(starts.pop(0)), values[begin])
             elif t_ns.item(begin) >= self._check_ns:
@@ -121,6 +119,18 @@ class JointTracker:
                 end = int(t_ns.searchsorted(self._check_ns))
             rows, begin = slice(begin, end), end
             yield self._filter(t_ns[rows], dt_s[rows], values[rows], flags[rows])
+
+    def copy_to(self, state: Record) -> bool:
+        """Give the fast path what holds until the next checkpoint. False after a slip."""
+        kf, model = self.kf, self.model
+        state["q"], state["x"], state["p"], state["memory"] = kf.q, kf.x, kf.p, kf.memory
+        state["anatomy"], state["integrator"] = model.anatomy, self._integrator.carry
+        state["used_ns"], state["before_ns"] = self._used_ns, self._check_ns
+        state["added_flags"], state["slip_carry"] = model.row_flags, self._slip
+        state["zero"] = UNWATCHED
+        if self.listener:
+            self.listener.copy_to(state, model)
+        return self._slipped_ns is None
 
     def conclude(self) -> JointModel:
         """The best model, from all that has been seen."""
@@ -186,7 +196,6 @@ class JointTracker:
         self._known = self.kf.copy()
         self._settled = False
         self._slip = np.zeros(slip.CARRY_WIDTH)
-        self._has_slipped = False
         self._slipped_ns: int | None = None
 
     def _restart(self, t_ns: int, sample: Floats) -> None:
@@ -211,24 +220,13 @@ class JointTracker:
     def _filter(self, t_ns: Stamps, dt_s: Floats, values: Floats, flags: Flags) -> FilteredSpan:
         span_s = (t_ns.item(-1) - t_ns.item(0)) / NS_PER_S
         integrated = self._integrator.push(dt_s, values, flags, span_s)
-        model, last = self.model, self._last
-        if model.flags:
-            add_flags(flags, int(model.flags))
-        elif model.calibration and model.calibration.zero == "walking":
-            add_flags(flags, _WALKING_ZERO)
-        # At a high rate most live blocks complete no increment, and so leave the filter as it is.
-        repeats = False
-        if last and last.model is model and not (len(integrated.increments) or self._has_slipped):
-            estimates, repeats = last.estimates[-1:], True
-        else:
-            estimates = self._correct(t_ns, flags, integrated)
+        if added := (model := self.model).row_flags:
+            add_flags(flags, added)
+        estimates = self._correct(t_ns, flags, integrated)
         if not model.final:
             self.learned_until_ns = t_ns.item(-1)
         changes, self._restarted, self._remounted = (self._restarted, self._remounted), None, None
-        self._last = FilteredSpan(
-            t_ns, values, flags, integrated, estimates, model, *changes, repeats
-        )
-        return self._last
+        return FilteredSpan(t_ns, values, flags, integrated, estimates, model, *changes)
 
     def _correct(self, t_ns: Stamps, flags: Flags, integrated: Integrated) -> Floats:
         increments, anatomy = integrated.increments, self.model.anatomy
@@ -236,10 +234,10 @@ class JointTracker:
         if self.listener:
             self.listener.hear(increments, estimates, self.model)
         if self.listener and not self.model.flags and t_ns.item(0) > self.watch_from_ns:
-            slipped = np.empty(len(estimates), np.bool_)
+            slipped = np.empty(len(estimates), np.uint8)
             slip.watch_slip(increments, estimates, anatomy, self._slip, slipped)
             if slipped[-1]:
-                self._has_slipped, rows = True, slipped[integrated.increments_before]
+                rows = slipped[integrated.increments_before] > 0
                 flags |= rows * np.uint32(Flag.SLIPPED)
                 if self._slipped_ns is None and rows.any():
                     self._slipped_ns = int(t_ns[rows][0])
@@ -324,7 +322,7 @@ class JointTracker:
             return
         before, was_final = self.model, self.model.final
         self.model, solution = self._pending.result()
-        self._pending = self._last = None
+        self._pending = None
         if (
             self.listener
             and not self.model.flags

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from knee_common.jit.decorators import Record
 from knee_common.samples import Floats
 from knee_fusion.background import Job, Pace
 from knee_fusion.filter import preintegration
@@ -25,6 +26,12 @@ _YOUNG_S = 30.0  # of movement, during which a calibration is reviewed each seco
 _TRIED_S = 60.0  # of movement that fits a calibration file: as good as walking, for one on skis
 # Increments between reviews: at the least, and once nothing is in doubt.
 _OFTEN, _SELDOM = round(0.6 / noise.STEP_S), round(30 / noise.STEP_S)
+
+
+def _kind_of_zero(model: JointModel) -> int:
+    if is_loose(model.anatomy):
+        return joint_range.LOOSE_ZERO
+    return joint_range.ASSUMED_ZERO if model.assumed else joint_range.MEASURED_ZERO
 
 
 class Listener:
@@ -61,13 +68,17 @@ class Listener:
     def hear(self, increments: Floats, estimates: Floats, model: JointModel) -> None:
         """Take the filter's next estimates, and write into them the range that is believed."""
         if not model.flags:
-            zero = joint_range.ASSUMED_ZERO if model.assumed else joint_range.MEASURED_ZERO
-            zero = joint_range.LOOSE_ZERO if is_loose(model.anatomy) else zero
+            zero = _kind_of_zero(model)
             joint_range.watch_range(increments, estimates, model.anatomy, zero, self._carry)
         if len(increments):
             self._increments.append(increments)
             self._estimates.append(estimates[1:])
             self._unreviewed += len(increments)
+
+    def copy_to(self, state: Record, model: JointModel) -> None:
+        """Have the fast path watch the range as `hear` does."""
+        if not model.flags:
+            state["zero"], state["range_carry"] = _kind_of_zero(model), self._carry
 
     def verdict(self, model: JointModel, kf: ErrorStateKF, t_ns: int | None) -> Verdict:
         """The review of a valid model runs in the background, and a later call has its verdict.

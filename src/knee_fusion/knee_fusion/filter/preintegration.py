@@ -33,7 +33,7 @@ class Integrator:
     """Carries an unfinished increment from one block to the next."""
 
     def __init__(self) -> None:
-        self._carry = np.zeros((2, CARRY_WIDTH))
+        self.carry = np.zeros((2, CARRY_WIDTH))
 
     def push(self, dt_s: Floats, values: Floats, flags: Flags, span_s: float) -> Integrated:
         """Integrate samples, of which the first and the last are `span_s` apart."""
@@ -41,7 +41,7 @@ class Integrator:
         most = min(count, int(span_s / (0.9 * noise.STEP_S)) + 2)
         increments = np.empty((most, 2, at.INCREMENT_WIDTH))
         partials, before = np.empty((count, 2, at.PARTIAL_WIDTH)), np.empty(count, np.int64)
-        done = integrate(dt_s, values, flags, self._carry, increments, partials, before)
+        done = integrate(dt_s, values, flags, self.carry, increments, partials, before)
         return Integrated(increments[:done], partials, before)
 
 
@@ -66,18 +66,18 @@ def _sums(values: NDArray[Any], count: int) -> NDArray[Any]:
 
 
 def moving(increments: Floats) -> NDArray[np.bool_]:
-    rate_squared: Floats = increments[:, :, at.RATE_SQUARED].max(axis=1)
+    rate_squared: Floats = np.maximum(*increments[:, :, at.RATE_SQUARED].T)
     return rate_squared > _MOVING_RATE**2 * durations_s(increments)
 
 
 def _slow(increments: Floats) -> NDArray[np.bool_]:
     """Whether a sensor tilts steadily, with no fast movement near."""
     span, slow = _SLOW_STEPS + _GRAVITY_STEPS, np.zeros(len(increments), np.bool_)
-    if len(increments) >= span:
+    if len(increments) >= span and (calm := _sums(moving(increments), span) == 0).any():
         up = _sums(forces(increments), _GRAVITY_STEPS)
         up /= np.linalg.norm(up, axis=2, keepdims=True) + 1e-9
         alike = np.sum(up[_SLOW_STEPS:] * up[:-_SLOW_STEPS], axis=2).min(axis=1)
-        found = (alike < math.cos(_SLOW_TILT)) & (_sums(moving(increments), span) == 0)
+        found = (alike < math.cos(_SLOW_TILT)) & calm
         slow[span // 2 : span // 2 + len(found)] = found
     return slow
 
@@ -92,8 +92,14 @@ def moving_s(increments: Floats) -> float:
     return float(durations_s(increments) @ moving(increments))
 
 
+def edges_of(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Where each true spell starts and stops, in turn."""
+    padded = np.concatenate([[False], mask, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1])
+
+
 def _spells(increments: Floats, mask: NDArray[np.bool_], least_s: float) -> list[slice]:
-    edges = np.flatnonzero(np.diff(mask & ~_slow(increments), prepend=False, append=False))
+    edges = edges_of(mask & ~_slow(increments))
     spells = [slice(int(a), int(b)) for a, b in zip(edges[::2], edges[1::2], strict=True)]
     return [spell for spell in spells if durations_s(increments)[spell].sum() >= least_s]
 

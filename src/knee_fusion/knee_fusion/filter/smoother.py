@@ -95,7 +95,7 @@ class Smoother:
             anatomy = self._held[0].model.anatomy
             self._kf = solve_batch(self._kf, increments, anatomy, mounted=True).start
             self._fresh = False
-        estimates, _ = self._kf.copy().run_smoothed(increments, self._prior())
+        estimates, _ = self._kf.copy().run_smoothed(increments, self._prior(), self._increments)
         return _bound_variances(estimates, increments)
 
 

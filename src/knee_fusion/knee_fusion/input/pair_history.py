@@ -36,9 +36,9 @@ class PairHistory:
             last = np.flatnonzero(np.abs(np.diff(t_ns, prepend=t_ns[0])) > LOOK_NS).max(initial=0)
             t_ns, values, flags = t_ns[last:], values[last:], flags[last:]
             self.signals, self._next_ns = self.signals[:0], int(t_ns[0])
-        signals = values[:, :, :6].reshape(-1, 12)
+        signals = values[:, :, :6].copy().reshape(-1, 12)
         # A sharp impact may pass for a spike in one sensor. Both must then go without it.
-        signals = np.where((flags & (GYR_CLIPPED | BAD_SAMPLE) != 0)[:, None], np.nan, signals)
+        signals[flags & (GYR_CLIPPED | BAD_SAMPLE) != 0] = np.nan
         count = max((int(t_ns[-1]) - self._next_ns) // STEP_NS, 0)
         fresh = resampled(t_ns, signals, self._next_ns, count)
         self._next_ns += count * STEP_NS

@@ -18,6 +18,7 @@ from knee_common.agreement.centre import (
 )
 from knee_common.agreement.excerpt import ExcerptCollector, large_bias, without_bias
 from knee_common.agreement.lag import GOOD_MISFIT
+from knee_common.jit.decorators import Record
 from knee_common.samples import GYR, KNEE_SEGMENTS, NS_PER_S, Floats, ImuBlock, Stamps
 from knee_common.state import Flag
 from knee_fusion.background import SLOT_NS, Job, Pace
@@ -148,11 +149,21 @@ class PairMonitor:
             values[:, :, GYR] -= self.faults.bias_rad_s
         if t_ns.item(0) < self._blank_until_ns:
             values[t_ns < self._blank_until_ns] = np.nan
-        if self.faults.fault:
-            flags |= np.uint32(Flag.INCONSISTENT)
-        elif self._suspect or self._proposed_s:
-            flags |= np.uint32(Flag.SETTLING)
+        if self._flags:
+            flags |= np.uint32(self._flags)
         self._rows.append((t_ns, values, flags))
+
+    @property
+    def _flags(self) -> int:
+        if self.faults.fault:
+            return Flag.INCONSISTENT
+        return Flag.SETTLING if self._suspect or self._proposed_s else 0
+
+    def copy_to(self, state: Record) -> bool:
+        """Give the fast path what `screen` does. False while that blanks rows."""
+        state["bias_rad_s"] = self.faults.bias_rad_s
+        state["added_flags"] |= int(self._flags)
+        return bool(state["done_ns"] >= self._blank_until_ns)
 
     def look(self, t_ns: int, nis: float, lag_s: float, *, hurry: bool) -> bool:
         """Update `faults`. False if the rows from `t_ns` should be put off, and this called again.

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from knee_common.calibration.model import Mounting
 from knee_common.errors import KneeError
-from knee_common.frames import rotation_of
-from knee_common.jit.decorators import plain
+from knee_common.jit.decorators import Record, plain
+from knee_common.rotations import compose, inverse, rotated, rotvec_of
 from knee_common.samples import ACC, GRAVITY_M_S2, GYR, MAG, NS_PER_S, QUAT, ImuBlock, Stamps
 from knee_common.settings.fusion import FusionSettings
 from knee_fusion.kernels.layout import SIGNALS
 from knee_fusion.kernels.screen import GAIN, OFFSET, RANGE, append, thaw_carry
 from knee_fusion.kernels.timeline import NEVER
+from knee_fusion.kernels.whole_path import CAPACITY
 
 Flags = NDArray[np.uint32]
 Kind = Literal["inertial", "orientation", "accelerometer"]
@@ -123,6 +124,20 @@ class SensorStream:
         """From now on, take the stamps to be this far ahead."""
         self.shift_ns = self.timing_ns[0] = ahead_ns
 
+    def copy_to(self, own: Record) -> bool:
+        """Give the fast path what later rows still need. False if that is nothing, or too much."""
+        # Screening looks two samples back.
+        first = max(0, int(self.t_ns.searchsorted(self.used_ns + self.shift_ns)) - 2)
+        kept, count = slice(first, self._end), self._end - first
+        if count > CAPACITY // 2 or not len(self.t_ns):
+            return False
+        own["first"], own["end"], own["ready"] = count, count, len(self.t_ns) - first
+        own["newest_ns"], own["timing_ns"] = self._newest, self.timing_ns
+        own["channels"], own["thawing"] = self._channels, self._thawing
+        own["t_ns"][:count], own["values"][:count] = self._t_ns[kept], self.values[kept]
+        own["flags"][:count], own["flags"][count:] = self.flags[kept], 0
+        return True
+
     def _make_room(self, count: int) -> None:
         """Move what is still needed to new arrays. The old ones may have been handed on."""
         needed_ns = max(
@@ -203,11 +218,12 @@ class SensorStream:
             return block
         both = ImuBlock.join([self._last_orientation or block[:1], block])
         self._last_orientation = block[-1:]
-        world = rotation_of(both.quat)
+        world = both.quat
         dt_s = np.maximum(np.diff(both.t_ns), 1)[:, None] / NS_PER_S
-        block.gyr[:] = (world[:-1].inv() * world[1:]).as_rotvec() / dt_s
-        sensor = world[1:].inv()
+        block.gyr[:] = rotvec_of(compose(inverse(world[:-1]), world[1:])) / dt_s
+        sensor = inverse(world[1:])
         unmeasured = np.isnan(block.acc).any(axis=1)
-        block.acc[unmeasured] = sensor.apply([0.0, 0.0, GRAVITY_M_S2])[unmeasured]
-        block.mag[:] = sensor.apply([1.0, 0.0, 0.0])  # its own north stands in for a magnetometer
+        block.acc[unmeasured] = rotated(sensor, [0.0, 0.0, GRAVITY_M_S2])[unmeasured]
+        # Its own north stands in for a magnetometer.
+        block.mag[:] = rotated(sensor, [1.0, 0.0, 0.0])
         return block

@@ -38,6 +38,7 @@ class StreamDiagnostics:
     def __init__(self, topics: Mapping[Sensor, str], max_skew_s: float, now_s: float) -> None:
         self._streams = {sensor: _StreamTiming(topic) for sensor, topic in topics.items()}
         self._max_skew_s = max_skew_s
+        self._arrivals: list[tuple[Batch, float]] = []
         self.began_s = self._window_s = now_s
 
     def expect(self, sensor: Sensor, topic: str) -> None:
@@ -45,7 +46,10 @@ class StreamDiagnostics:
         self._streams.setdefault(sensor, _StreamTiming(topic))
 
     def see(self, batch: Batch, now_s: float) -> None:
-        """Take samples as they arrive."""
+        """Take samples as they arrive. No warning waits while `health` looks at them."""
+        self._arrivals.append((batch, now_s))
+
+    def _examine(self, batch: Batch, now_s: float) -> None:
         for sensor, block in batch.items():
             if not (t_ns := block.t_ns.tolist()):
                 continue
@@ -64,6 +68,9 @@ class StreamDiagnostics:
 
     def health(self, now_s: float) -> list[Health]:
         """The state of each stream."""
+        for arrival in self._arrivals:
+            self._examine(*arrival)
+        self._arrivals = []
         if now_s - self._window_s >= WINDOW_S:
             self._window_s = now_s
             for stream in self._streams.values():

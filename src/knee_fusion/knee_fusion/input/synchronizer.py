@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from knee_common.jit.decorators import Record, Records
 from knee_common.samples import KNEE_SEGMENTS, NS_PER_S, Floats, ImuBlock, Stamps
 from knee_fusion.input.sensor_stream import Flags, SensorStream
 from knee_fusion.kernels.layout import SIGNALS
@@ -87,6 +88,21 @@ class Synchronizer:
         if self._next < lead.forgotten:
             self._next = lead.forgotten
         return int(lead.t_ns.item(self._next - lead.forgotten))
+
+    @property
+    def waiting(self) -> int:
+        """After `next_ns`, the leading sensor's samples that have no row yet."""
+        return self._lead.forgotten + len(self._lead.t_ns) - self._next if self._lead else 0
+
+    def copy_to(self, copies: Records, state: Record) -> bool:
+        """Give the fast path both streams, just after a `take`. False if it cannot hold them."""
+        lead, streams = self._lead, list(self.streams.values())
+        if lead is None or not all(map(SensorStream.copy_to, streams, copies)):
+            return False
+        state["lead"] = sensor = streams.index(lead)
+        state["next"], state["done_ns"] = copies[sensor]["ready"] - self.waiting, self.done_ns
+        state["wait_ns"], state["bridge_ns"] = _WAIT_NS, self.bridge_ns
+        return True
 
     def _choose_lead(self) -> SensorStream | None:
         thigh, shank = (self.streams[segment] for segment in KNEE_SEGMENTS)

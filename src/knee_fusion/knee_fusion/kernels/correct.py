@@ -1,7 +1,8 @@
 """The Kalman filter's measurements, one scalar at a time.
 
 Each fills the Jacobian `work[JACOBIAN]` and calls `_update`, which gathers the step's correction
-in `work[CORRECTION]`.
+in `work[CORRECTION]`. Each takes u uᵀ off the covariance. Those wait in `work`, for
+`update_covariance` to take them off together, which spares most of the writing.
 """
 
 from __future__ import annotations
@@ -33,10 +34,12 @@ from knee_fusion.kernels.algebra import (
     vec,
     zxy_angles,
 )
-from knee_fusion.kernels.rows import plus, put_row, row, scaled, zero_row
+from knee_fusion.kernels.vectors import inner_product, plus, put_row, row, scaled, zero_row
 
 N = at.STATES
-CORRECTION, JACOBIAN, PHT, WORK_ROWS = 0, 1, 2, 3
+CORRECTION, JACOBIAN, _WAITING = 0, 1, 2
+_AT_ONCE = 4  # so many rows fit into the registers
+WORK_ROWS = _WAITING + at.MAX_UPDATES + _AT_ONCE
 _NEVER = 1e9
 
 
@@ -45,33 +48,43 @@ def _update(
     p: Floats, work: Floats, record: Floats, residual: float, variance: float, outlier_sds: float
 ) -> tuple[float, float]:
     """Apply one measurement; return its NIS and its innovation's variance."""
-    dx, h, pht = work[CORRECTION], work[JACOBIAN], work[PHT]
-    ph = zero_row()
+    dx, h = work[CORRECTION], work[JACOBIAN]
+    earlier = int(record[at.RECORD_MOTION, at.MOTION_UPDATES])
+    ph, jacobian = zero_row(), row(h)
     for i in range(N):
         if h[i] != 0.0:
             ph = plus(ph, h[i], row(p[i]))
-            residual -= h[i] * dx[i]
-    put_row(pht, ph)
-    for i in range(N):
-        if h[i] != 0.0:
-            variance += h[i] * pht[i]
+    for k in range(earlier):
+        u = row(work[_WAITING + k])
+        ph = plus(ph, -inner_product(u, jacobian), u)
+    residual -= inner_product(row(dx), jacobian)
+    variance += inner_product(ph, jacobian)
     nis = residual * residual / variance
     if nis > outlier_sds * outlier_sds:
         variance *= math.sqrt(nis) / outlier_sds
 
-    slot = at.RECORD_UPDATES + 2 * int(record[at.RECORD_MOTION, at.MOTION_UPDATES])
+    slot = at.RECORD_UPDATES + 2 * earlier
     record[at.RECORD_MOTION, at.MOTION_UPDATES] += 1
     put_row(record[slot], scaled(1.0 / variance, ph))
     record[slot, N] = residual / variance
-    put_row(record[slot + 1], row(h))
+    put_row(record[slot + 1], jacobian)
     put_row(h, zero_row())
     put_row(dx, plus(row(dx), residual / variance, ph))
-    # P -= u uᵀ, which keeps P symmetric to the last bit.
-    u = scaled(1.0 / math.sqrt(variance), ph)
-    put_row(pht, u)
-    for i in range(N):
-        put_row(p[i], plus(row(p[i]), -pht[i], u))
+    put_row(work[_WAITING + earlier], scaled(1.0 / math.sqrt(variance), ph))
     return nis, variance
+
+
+@inner
+def update_covariance(p: Floats, work: Floats, record: Floats) -> None:
+    """P -= u uᵀ for each of the step's measurements, which keeps P symmetric to the last bit."""
+    end = _WAITING + int(record[at.RECORD_MOTION, at.MOTION_UPDATES])
+    for k in range(end, end + _AT_ONCE - 1):
+        put_row(work[k], zero_row())
+    for k in range(_WAITING, end, _AT_ONCE):
+        a, b, c, d = row(work[k]), row(work[k + 1]), row(work[k + 2]), row(work[k + 3])
+        for i in range(N):
+            less = plus(plus(row(p[i]), -work[k, i], a), -work[k + 1, i], b)
+            put_row(p[i], plus(plus(less, -work[k + 2, i], c), -work[k + 3, i], d))
 
 
 @inner

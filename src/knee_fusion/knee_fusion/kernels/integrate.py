@@ -13,9 +13,12 @@ from knee_fusion.kernels import layout as at
 from knee_fusion.kernels import noise
 from knee_fusion.kernels.algebra import (
     IDENTITY,
+    ZERO,
     Vec,
     accumulate,
     add,
+    either,
+    larger,
     mix,
     multiply,
     put,
@@ -24,9 +27,10 @@ from knee_fusion.kernels.algebra import (
     scale,
     square,
     sub,
-    turn,
+    turns,
     vec,
 )
+from knee_fusion.kernels.vectors import anywhere, both, choose
 
 # What is carried between calls for each sensor, after its unfinished increment.
 _LAST_ACC, _LAST_GYR = at.INCREMENT_WIDTH, at.INCREMENT_WIDTH + 3
@@ -50,10 +54,10 @@ def _add_noise(carry: Floats, acc: Vec, gyr: Vec, dt: float, flags: int) -> None
     rough_acc = square(sub(acc, vec(carry, _LAST_ACC))) * (noise.ACC_ROUGH_SHARE * dt) ** 2
     rate_squared = square(gyr)
     gyr_power = noise.GYR_DENSITY**2 + noise.GYR_SCALE_DENSITY**2 * rate_squared
-    acc_power = noise.ACC_DENSITY**2
+    acc_power = noise.ACC_DENSITY**2 + 0.0 * rate_squared  # in each lane
     if flags & at.GAP:
         unseen = noise.UNSEEN_SHARE**2 * max(dt, noise.UNSEEN_S)
-        gyr_power += unseen * max(rate_squared, square(vec(carry, _MEAN_GYR)))
+        gyr_power += unseen * larger(rate_squared, square(vec(carry, _MEAN_GYR)))
         acc_power += unseen * (square(sub(acc, vec(carry, _MEAN_ACC))) + rate_squared)
     if flags & at.CLIPPED:
         clipped = noise.CLIPPED_SHARE**2 * noise.CLIPPED_S
@@ -67,8 +71,9 @@ def _add_noise(carry: Floats, acc: Vec, gyr: Vec, dt: float, flags: int) -> None
 
 @inner
 def _add_sample(carry: Floats, sample: Floats, dt: float, flags: int) -> None:
+    """`carry` and `sample` give lanes, one for each sensor."""
     acc, gyr = vec(sample, at.ACC), vec(sample, at.GYR)
-    if carry[_SAMPLES_SEEN] == 0:
+    if anywhere(carry[_SAMPLES_SEEN] < 1.0):
         _begin(carry, acc, gyr)
     carry[_SAMPLES_SEEN] += 1
     _add_noise(carry, acc, gyr, dt, flags)
@@ -77,7 +82,7 @@ def _add_sample(carry: Floats, sample: Floats, dt: float, flags: int) -> None:
     # sensor's delay. It is never extrapolated.
     newer = min(1.0, 0.5 + noise.SENSOR_DELAY_S / max(dt, 1e-9))
     angle = scale(mix(vec(carry, _LAST_GYR), gyr, newer), dt)
-    half = turn(scale(angle, 0.5))
+    half = turns(scale(angle, 0.5))
     q_middle = multiply(quat(carry, at.DELTA_Q), half)
     q_end = multiply(q_middle, half)
     delta_v = scale(rotate(q_middle, mix(vec(carry, _LAST_ACC), acc, newer)), dt)
@@ -87,9 +92,10 @@ def _add_sample(carry: Floats, sample: Floats, dt: float, flags: int) -> None:
     put(carry, at.DELTA_Q, q_end)
     carry[at.DT] += dt
     mag = vec(sample, at.MAG)
-    if math.isfinite(square(mag)):
-        accumulate(carry, at.MEAN_MAG, rotate(q_end, mag))
-        carry[_MAG_SAMPLES] += 1
+    is_known = square(mag) < math.inf
+    if anywhere(is_known):
+        accumulate(carry, at.MEAN_MAG, either(is_known, rotate(q_end, mag), ZERO))
+        carry[_MAG_SAMPLES] += choose(is_known, 1.0, 0.0)
     put(carry, _LAST_ACC, acc)
     put(carry, _LAST_GYR, gyr)
 
@@ -133,17 +139,16 @@ def integrate(
     `dt_s` is the time since the last usable sample, and NaN where this one is not usable. Each
     sample gets its partial increment, and the number of increments completed before it.
     """
-    count = 0
+    count, own = 0, both(carry)
     for i in range(len(dt_s)):
-        for s in range(2):
-            if not math.isnan(dt_s[i]):
-                _add_sample(carry[s], values[i, s], dt_s[i], flags[i])
-            seen = carry[s, _SAMPLES_SEEN] > 0
-            put(
-                partials[i, s], at.PARTIAL_DELTA_Q, quat(carry[s], at.DELTA_Q) if seen else IDENTITY
-            )
-            partials[i, s, at.PARTIAL_S] = carry[s, at.DT]
-            partials[i, s, at.PARTIAL_VAR] = carry[s, at.DELTA_Q_VAR]
+        partial = both(partials[i])
+        if not math.isnan(dt_s[i]):
+            _add_sample(own, both(values[i]), dt_s[i], flags[i])
+        if carry[0, _SAMPLES_SEEN]:
+            put(partial, at.PARTIAL_DELTA_Q, quat(own, at.DELTA_Q))
+        else:
+            put(partial, at.PARTIAL_DELTA_Q, IDENTITY)
+        partial[at.PARTIAL_S], partial[at.PARTIAL_VAR] = own[at.DT], own[at.DELTA_Q_VAR]
         increments_before[i] = count
         if carry[0, at.DT] > 0.98 * noise.STEP_S:
             for s in range(2):

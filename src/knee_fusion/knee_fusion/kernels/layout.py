@@ -16,6 +16,8 @@ INCONSISTENT = int(Flag.INCONSISTENT)
 PUBLIC_FLAGS = 0xFFFF
 GYR_CLIPPED = 1 << 16
 
+LANES = 8  # samples whose angles are worked out at once
+
 # A preintegrated increment, (2, INCREMENT_WIDTH): what each sensor measured over one step of the
 # filter, about 40 ms, in its axes at the step's start.
 DELTA_Q = 0  # the rotation, as a quaternion

@@ -32,7 +32,7 @@ from knee_fusion.kernels.algebra import (
     unrotate,
     vec,
 )
-from knee_fusion.kernels.rows import plus, put_row, row, zero_row
+from knee_fusion.kernels.vectors import plus, put_row, row, zero_row
 
 N = at.STATES
 

@@ -153,7 +153,7 @@ def watch_slip(
     estimates: Floats,
     anatomy: Floats,
     carry: Floats,
-    slipped: NDArray[np.bool_],
+    slipped: NDArray[np.uint8],
 ) -> None:
     """Set `slipped` for each estimate. Once set it stays so, until `carry` is cleared."""
     slipped[0] = carry[_DISPLACED_S] > _SLIP_AFTER_S

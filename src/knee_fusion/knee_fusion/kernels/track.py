@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 
-from knee_common.jit.decorators import inner, lean_kernel
+from knee_common.jit.decorators import inner, long_kernel
 from knee_common.samples import Floats
 from knee_fusion.kernels import correct, noise
 from knee_fusion.kernels import layout as at
 from knee_fusion.kernels.algebra import ZERO, multiply, put, quat, square, turn, vec
 from knee_fusion.kernels.joint_range import INJURED
 from knee_fusion.kernels.predict import inflate_covariance, predict, transition_back
-from knee_fusion.kernels.rows import plus, put_row, row, zero_row
+from knee_fusion.kernels.vectors import inner_product, plus, put_row, row, zero_row
 
 N = at.STATES
 
@@ -51,7 +51,7 @@ def _inject(dx: Floats, q: Floats, x: Floats) -> None:
     put_row(dx, zero_row())
 
 
-@lean_kernel
+@long_kernel
 def track(
     increments: Floats,
     anatomy: Floats,
@@ -88,6 +88,7 @@ def track(
                 correct.magnetometer_update(dt, mag_0, mag_1, mag_residual, p, work, record)
         correct.joint_centre_update(increment, q, x, p, memory, work, record)
         correct.velocity_update(dt, resting, x, p, work, record)
+        correct.update_covariance(p, work, record)
         _inject(work[correct.CORRECTION], q, x)
 
         memory[at.RESTING] = resting
@@ -98,7 +99,7 @@ def track(
                 put_row(record[at.RECORD_ATTITUDE + i], row(p[at.ATTITUDE + i]))
 
 
-@lean_kernel
+@long_kernel
 def smooth(records: Floats, estimates: Floats, adjoint: Floats, shift: Floats) -> None:
     """Improve `estimates[1:]` by the later steps: the modified Bryson-Frazier smoother.
 
@@ -109,10 +110,7 @@ def smooth(records: Floats, estimates: Floats, adjoint: Floats, shift: Floats) -
         record, estimate = records[k], estimates[k + 1]
         motion = record[at.RECORD_MOTION]
         for i in range(6):
-            total = 0.0
-            for j in range(N):
-                total += record[at.RECORD_ATTITUDE + i, j] * adjoint[j]
-            shift[i] = total
+            shift[i] = inner_product(row(record[at.RECORD_ATTITUDE + i]), row(adjoint))
         for s in range(2):
             where = at.EST_Q + 4 * s
             put(estimate, where, multiply(turn(vec(shift, 3 * s)), quat(estimate, where)))
@@ -120,9 +118,7 @@ def smooth(records: Floats, estimates: Floats, adjoint: Floats, shift: Floats) -
         for update in range(int(motion[at.MOTION_UPDATES]) - 1, -1, -1):
             slot = at.RECORD_UPDATES + 2 * update
             gain, jacobian = record[slot], record[slot + 1]
-            pull = gain[N]
-            for i in range(N):
-                pull -= gain[i] * adjoint[i]
+            pull = gain[N] - inner_product(row(gain), row(adjoint))
             put_row(adjoint, plus(row(adjoint), pull, row(jacobian)))
         if motion[at.MOTION_NEW_DRIFT]:
             adjoint[at.REST_DRIFT] = 0.0

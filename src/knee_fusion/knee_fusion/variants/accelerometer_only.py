@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from knee_common.calibration.model import Calibration
-from knee_common.frames import quat_of, rotation_of
+from knee_common.rotations import about, compose, rotated
 from knee_common.samples import ACC, GRAVITY_M_S2, KNEE_SEGMENTS, NS_PER_S, Floats, Stamps
 from knee_common.state import Flag, KneeBlock
 from knee_fusion.geometry import UPRIGHT
@@ -41,9 +40,11 @@ class TiltEstimator:
     def __init__(
         self, calibration: Calibration | None, pitches: tuple[float, float], period_ns: int
     ) -> None:
-        self._mountings = calibration and [
-            rotation_of(calibration.mountings[segment].q_bone_sensor) for segment in KNEE_SEGMENTS
-        ]
+        self._mountings = (
+            None
+            if calibration is None
+            else np.array([calibration.mountings[s].q_bone_sensor for s in KNEE_SEGMENTS])
+        )
         self._pitches = pitches
         period_s = period_ns / NS_PER_S
         self._smooth, self._slow = (
@@ -66,9 +67,8 @@ class TiltEstimator:
         self._unseen_rows = max(0, self._unseen_rows - len(t_ns))
         up /= np.maximum(strength, 1e-9)[:, :, None]
 
-        if self._mountings:
-            force = np.stack([m.apply(force[:, s]) for s, m in enumerate(self._mountings)], axis=1)
-            up = np.stack([m.apply(up[:, s]) for s, m in enumerate(self._mountings)], axis=1)
+        if self._mountings is not None:
+            force, up = rotated(self._mountings, force), rotated(self._mountings, up)
             pitch = np.arctan2(up[:, :, 0], up[:, :, 1])
             in_plane = np.linalg.norm(up[:, :, :2], axis=2).min(axis=1)
             sd, unsure = (
@@ -84,9 +84,7 @@ class TiltEstimator:
 
         flags = flags & PUBLIC_FLAGS | Flag.FLEXION_ONLY | ~still * Flag.MOVING | unsure
         flexion = (pitch[:, 0] - pitch[:, 1] + math.pi / 2) % math.tau - math.pi / 2
-        bones = [
-            UPRIGHT * Rotation.from_rotvec(pitch[:, s, None] * [0.0, 0.0, 1.0]) for s in range(2)
-        ]
+        bones = compose(UPRIGHT, about(2, pitch.T))
         only = np.array([1.0, np.nan, np.nan])
         return KneeBlock(
             t_ns,
@@ -94,8 +92,8 @@ class TiltEstimator:
             flexion[:, None] * only,
             np.zeros((len(t_ns), 1)) * only,
             np.where(still, sd, np.hypot(sd, math.radians(15.0)))[:, None] * only,
-            quat_of(bones[0]),
-            quat_of(bones[1]),
+            bones[0],
+            bones[1],
             force[:, 0],
             force[:, 1],
         )

@@ -6,10 +6,9 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from knee_common.calibration.model import Mounting
-from knee_common.frames import knee_signs, quat_of, rotation_of
+from knee_common.rotations import compose, from_matrix, inverse, knee_signs, rotated
 from knee_common.samples import KNEE_SEGMENTS, Floats, Side
 from knee_common.state import Flag, KneeBlock
 from knee_fusion.background import Pace
@@ -81,10 +80,8 @@ class AdjacentJoint:
         known = np.isfinite(own.q_world_tibia[:, 0])
         q_world = np.full((len(knee), 4), np.nan)
         if known.any():
-            joint = rotation_of(own.q_world_femur[known]).inv() * rotation_of(
-                own.q_world_tibia[known]
-            )
-            q_world[known] = quat_of(rotation_of(neighbour[known]) * joint)
+            joint = compose(inverse(own.q_world_femur[known]), own.q_world_tibia[known])
+            q_world[known] = compose(neighbour[known], joint)
         if self.segment == "foot":
             return replace(knee, ankle_rad=own.angles_rad, q_world_foot=q_world)
         return replace(knee, q_world_pelvis=q_world)
@@ -109,12 +106,11 @@ class AdjacentJoint:
         if knee is None or not knee.mounted or unsure:
             return model
         neighbour = mountings_of(knee.anatomy)[self._neighbour]
-        long_axis = rotation_of(neighbour).inv().apply([0.0, 1.0, 0.0])
+        long_axis = rotated(inverse(neighbour), [0.0, 1.0, 0.0])
         for spell in preintegration.quiet_spells(batch.increments, 0.5):
             posture = posture_in(batch, spell)
             if posture.world is not None and angle_between(posture.up[0], long_axis) < _UPRIGHT:
-                neighbour_own = Rotation.from_matrix(posture.world[0].T @ posture.world[1])
-                own = quat_of(rotation_of(neighbour) * neighbour_own)
+                own = compose(neighbour, from_matrix(posture.world[0].T @ posture.world[1]))
                 final = (
                     knee.final and preintegration.moving_s(batch.increments) >= ENOUGH_MOVING_S / 2
                 )

@@ -6,7 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from knee_common.frames import knee_angles, knee_rotation, knee_signs, quat_of, rotation_of
+from knee_common.rotations import (
+    compose,
+    inverse,
+    knee_angles_of,
+    knee_signs,
+    knee_turns,
+    matrix_of,
+)
 from knee_common.samples import NS_PER_S, Floats, Side
 from knee_common.settings.fusion import Filter
 from knee_common.state import KneeBlock
@@ -39,7 +46,7 @@ class Baseline:
 
         bones = []
         for s, mounting in enumerate(mountings_of(span.model.anatomy)):
-            vectors = span.values[:, s].reshape(-1, 3) @ rotation_of(mounting).as_matrix().T
+            vectors = span.values[:, s].reshape(-1, 3) @ matrix_of(mounting).T
             out = np.empty((len(block), 4 if self._kind == "madgwick" else 3))
             if self._kind == "madgwick":
                 baselines.madgwick(dt_s, vectors.reshape(-1, 9), self._state[s], out)
@@ -48,19 +55,19 @@ class Baseline:
                 baselines.per_axis(dt_s, vectors.reshape(-1, 9), kalman, self._state[s], out)
             bones.append(out)
         if self._kind == "madgwick":
-            angles = knee_angles(rotation_of(bones[0]).inv() * rotation_of(bones[1]), self._side)
+            angles = knee_angles_of(compose(inverse(bones[0]), bones[1]), self._side)
         else:
             angles = ((bones[1] - bones[0]) * knee_signs(self._side) + np.pi) % (2 * np.pi) - np.pi
-        tibia = rotation_of(block.q_world_femur) * knee_rotation(angles, self._side)
+        tibia = compose(block.q_world_femur, *knee_turns(angles, self._side))
         sd = np.hypot(block.sd_rad, angles - block.angles_rad)
-        return replace(block, angles_rad=angles, sd_rad=sd, q_world_tibia=quat_of(tibia))
+        return replace(block, angles_rad=angles, sd_rad=sd, q_world_tibia=tibia)
 
     def _start(self, block: KneeBlock) -> Floats:
         q_world = np.array([block.q_world_femur[0], block.q_world_tibia[0]])
         if self._kind == "madgwick":
             return np.hstack([q_world, np.zeros((2, 3))])
         state = np.zeros((2, 3, baselines.AXIS_WIDTH))
-        x, y, z = rotation_of(q_world).inv().apply([0.0, 0.0, 1.0]).T
+        x, y, z = matrix_of(q_world)[:, 2].T
         state[:, 0, 0], state[:, 1, 0] = np.arctan2(x, y), np.arctan2(-z, np.hypot(x, y))
         state[1, 2, 0] = block.angles_rad[0, 2] * knee_signs(self._side)[2]
         return state

@@ -12,6 +12,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -84,6 +85,8 @@ class McapWriter:
         self._channels: dict[Topic, records.Channel] = {}
         self._chunks: list[records.ChunkIndex] = []
         self.start_ns = self.end_ns = 0
+        # Measurements hardly repeat, so a higher level takes longer and saves next to nothing.
+        self._packer = zstandard.ZstdCompressor(level=1)
         opening = MCAP0_MAGIC + _framed([records.Header(profile="ros2", library="knee-imu")])
         about = _framed([records.Metadata(name="knee_imu", metadata=dict(metadata))])
         self._about = records.MetadataIndex(offset=len(opening), length=len(about), name="knee_imu")
@@ -119,8 +122,8 @@ class McapWriter:
         times = np.concatenate([group.log_ns for group in groups])
         order = np.argsort(times, kind="stable")
         channels, times = channels[order], times[order]
-        unsorted = [message for group in groups for message in group.data]
-        bodies = [unsorted[k] for k in order.tolist()]
+        unsorted = list(chain.from_iterable(group.data for group in groups))
+        bodies = list(map(unsorted.__getitem__, order.tolist()))
         sizes = np.fromiter(map(len, bodies), np.int64, len(bodies)) + _MESSAGE.itemsize
 
         heads = np.zeros(len(bodies), _MESSAGE)
@@ -133,7 +136,7 @@ class McapWriter:
             self.counts[group.topic] += len(group.data)
 
     def _write_chunk(self, plain: bytes, channels: Stamps, times: Stamps, offsets: Stamps) -> None:
-        packed = zstandard.compress(plain)
+        packed = self._packer.compress(plain)
         first, last = int(times[0]), int(times[-1])
         shared: dict[str, Any] = {
             "compression": "zstd",
@@ -144,7 +147,7 @@ class McapWriter:
         chunk = _framed([records.Chunk(data=packed, uncompressed_crc=zlib.crc32(plain), **shared)])
         indexes, starts = b"", {}
         entries = np.column_stack([times, offsets]).astype("<u8")
-        for channel in np.unique(channels).tolist():
+        for channel in np.flatnonzero(np.bincount(channels)).tolist():
             starts[channel] = self.size + len(chunk) + len(indexes)
             table = entries[channels == channel].tobytes()
             indexes += struct.pack(

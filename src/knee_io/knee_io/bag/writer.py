@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-import threading
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -27,6 +27,7 @@ NAME_A_NEW_BAG = "Name a new folder for the bag."
 # `run` and `incident` come from a live run; `samples` holds raw samples alone.
 Kind = Literal["run", "incident", "samples"]
 _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+_syncer = ThreadPoolExecutor(thread_name_prefix="knee-sync")
 
 
 def sample_messages(batch: Batch) -> Iterator[MessageBatch]:
@@ -59,7 +60,7 @@ class BagWriter:
         self._number = 0
         self._latest_ns: dict[Topic, int] = {}
         self._listed: tuple[int, int] | None = None
-        self._syncing: threading.Thread | None = None
+        self._syncing: Future[None] | None = None
         self.file: McapWriter | None = None
         self._open()
         self._list()
@@ -94,9 +95,8 @@ class BagWriter:
 
     def sync(self) -> None:
         """Have the file flushed to the medium, without waiting for that."""
-        if self.file and (self._syncing is None or not self._syncing.is_alive()):
-            self._syncing = threading.Thread(target=_sync, args=(self.file.descriptor(),))
-            self._syncing.start()
+        if self.file and (self._syncing is None or self._syncing.done()):
+            self._syncing = _syncer.submit(_sync, self.file.descriptor())
 
     def split(self) -> None:
         """Finish the current file. The next write starts another."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from knee_common.rotations import compose, inverse, rotvec_of
 from knee_common.samples import (
     GRAVITY_M_S2,
     KNEE_SEGMENTS,
@@ -69,10 +70,8 @@ def _smooth(block: ImuBlock, t_ns: Floats) -> tuple[Floats, Floats]:
     t = block.t_ns.astype(float)
     values = np.clip(np.nan_to_num(block.values[:, :6]), -1e3, 1e3)
     if np.isnan(block.gyr).all() and np.isfinite(block.quat).all():
-        from knee_common.frames import rotation_of
-
-        turns = rotation_of(block.quat[:-1]).inv() * rotation_of(block.quat[1:])
-        values[1:, 3:] = turns.as_rotvec() / np.maximum(np.diff(t), 1)[:, None] * NS_PER_S
+        turns = compose(inverse(block.quat[:-1]), block.quat[1:])
+        values[1:, 3:] = rotvec_of(turns) / np.maximum(np.diff(t), 1)[:, None] * NS_PER_S
     area = np.cumsum(values * np.gradient(t)[:, None], axis=0)
     half = SMOOTH_S * NS_PER_S / 2
     means = [np.interp(t_ns + half, t, one) - np.interp(t_ns - half, t, one) for one in area.T]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from knee_common.errors import KneeError
+from knee_common.rotations import from_rotvec, inverse, matrix_of, rotated
 from knee_common.samples import ACC, GRAVITY_M_S2, GYR, MAG, NS_PER_S, QUAT, Floats, ImuBlock
 from knee_common.settings.input import InputSettings
 from knee_io.readers.names import DEGREE, scale_of
@@ -141,8 +142,6 @@ class Evidence:
         Movement cancels out of it, however brisk, and gravity does not. Where what is left
         is not steady, it is no gravity, and the answer is 0.
         """
-        from scipy.spatial.transform import Rotation
-
         head, length = self._head[_norm(self._head.gyr) >= 0], 10 * self._window
         if not (spans := len(head) // length):
             return None
@@ -151,10 +150,9 @@ class Evidence:
             vectors[: spans * length].reshape(spans, length, 3)
             for vectors in (head.gyr * gyr_scale * steps_s[:, None], head.acc)
         )
-        attitude, total = Rotation.identity(spans), np.zeros((spans, 3))
-        for step in range(length):
-            total += attitude.apply(forces[:, step])
-            attitude = attitude * Rotation.from_rotvec(turns[:, step])
+        steps, total = matrix_of(from_rotvec(turns)), np.zeros((spans, 3))
+        for step in reversed(range(length)):
+            total = forces[:, step] + np.einsum("nij,nj->ni", steps[:, step], total)
         low, usual = np.percentile(_norm(total) / length, [20, 50])
         return float(usual) if low > 0.65 * usual else 0.0
 
@@ -327,7 +325,5 @@ class Converter:
             values[:, QUAT] = np.nan
         block = block if usable.all() else block[usable]
         if scales.adds_gravity and len(block):
-            from knee_common.frames import rotation_of
-
-            block.values[:, ACC] += rotation_of(block.quat).inv().apply([0, 0, GRAVITY_M_S2])
+            block.values[:, ACC] += rotated(inverse(block.quat), [0, 0, GRAVITY_M_S2])
         return block

@@ -21,6 +21,8 @@ from knee_io.bag.writer import BagWriter
 
 # How much later than its samples an event may come, and the other way round.
 SLACK_S = 5.0
+# Serialises when it is called. The arrays take a third of the memory that their messages would.
+Messages = Callable[[], Sequence[MessageBatch]]
 _log = logging.getLogger(__name__)
 
 
@@ -42,7 +44,7 @@ class BlackBox:
         self._folder, self.settings, self._shortage = folder, settings, shortage
         self._before_s = settings.recorder.black_box_before_s
         self._after_s = settings.recorder.black_box_after_s
-        self._past: deque[tuple[float, Sequence[MessageBatch]]] = deque()
+        self._past: deque[tuple[float, Messages]] = deque()
         self._open: dict[tuple[Side, int], _Box] = {}
         self._closed_size = self._number = 0
 
@@ -51,13 +53,13 @@ class BlackBox:
         """The bytes in all boxes."""
         return self._closed_size + sum(box.bag.size for box in self._open.values())
 
-    def add(self, groups: Sequence[MessageBatch], now_s: float) -> None:
+    def add(self, messages: Messages, now_s: float) -> None:
         """Take the next messages."""
-        self._past.append((now_s, groups))
+        self._past.append((now_s, messages))
         while self._past[0][0] < now_s - self._before_s - SLACK_S:
             self._past.popleft()
         for key, box in list(self._open.items()):
-            self._write(key, _between(groups, box.start_ns, box.end_ns))
+            self._write(key, _between(messages(), box.start_ns, box.end_ns))
             if now_s > box.close_at_s:
                 self._close(key)
 
@@ -72,7 +74,7 @@ class BlackBox:
     ) -> None:
         """Open a box, with `context` at its start, or extend the open box of this episode."""
         key, end_ns = (side, event.episode), log_ns + round(self._after_s * NS_PER_S)
-        past = [group for _, groups in self._past for group in groups]
+        past = (group for _, messages in self._past for group in messages())
         if box := self._open.get(key):
             missing = _between(past, box.end_ns + 1, end_ns)
             box.end_ns = end_ns

@@ -8,7 +8,7 @@ import threading
 import time
 from bisect import bisect_left
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -81,6 +81,22 @@ def timed_name(settings: Settings) -> Path:
 def _log_times(t_ns: Stamps, now_ns: int) -> Stamps:
     age_ns = now_ns - t_ns
     return np.where((age_ns > STAMP_AGE_NS[0]) & (age_ns < STAMP_AGE_NS[1]), t_ns, now_ns)
+
+
+def _logged(groups: Iterable[MessageBatch], now_ns: int) -> list[MessageBatch]:
+    return [one._replace(log_ns=_log_times(one.log_ns, now_ns)) for one in groups if one.data]
+
+
+def _streams(
+    samples: Batch,
+    raw: Sequence[MessageBatch],
+    states: Mapping[Side, KneeBlock],
+    display: Sequence[MessageBatch],
+) -> list[MessageBatch]:
+    groups = [*sample_messages(samples), *raw]
+    for side, block in states.items():
+        groups.append(MessageBatch(leg_topic(side, "state"), block.t_ns, encode_state(side, block)))
+    return [group for group in (*groups, *display) if group.data]
 
 
 @dataclass
@@ -245,13 +261,9 @@ class Recorder:
         mountings = encode_mountings(self._calibrations.values(), t_ns)
         self._mountings.append(MessageBatch(TF_STATIC, np.array([t_ns]), [mountings]))
 
-    def _streams(self, chunk: _Chunk) -> Iterator[MessageBatch]:
-        yield from sample_messages(join_batches(chunk.samples))
-        yield from (MessageBatch(topic, stamps_of(data), data) for topic, data in chunk.raw.items())
+    def _display(self, states: Mapping[Side, KneeBlock], chunk: _Chunk) -> Iterator[MessageBatch]:
         shown = {}
-        for side, blocks in chunk.states.items():
-            block = KneeBlock.join(blocks)
-            yield MessageBatch(leg_topic(side, "state"), block.t_ns, encode_state(side, block))
+        for side, block in states.items():
             if rows := self._marker_thinners[side](block):
                 yield self._markers(side, rows, chunk)
             if rows := self._thinners[side](block):
@@ -271,7 +283,11 @@ class Recorder:
     def _write(self) -> None:
         chunk, self._chunk = self._chunk, _Chunk()
         now_s, now_ns = self._clock.steady_s(time.monotonic()), self._clock.now_ns()
-        streams = [group for group in self._streams(chunk) if group.data]
+        states = {side: KneeBlock.join(blocks) for side, blocks in chunk.states.items()}
+        raw = [MessageBatch(topic, stamps_of(data), data) for topic, data in chunk.raw.items()]
+        display = list(self._display(states, chunk))
+        encode = partial(_streams, join_batches(chunk.samples), raw, states, display)
+        streams = encode()
         now_ns = now_ns or max((int(group.log_ns[-1]) for group in streams), default=0)
         if not now_ns:
             # Simulated time has not begun. A log time of zero would put decades into the bag.
@@ -281,19 +297,11 @@ class Recorder:
         notices = [
             MessageBatch(topic, stamps_of(data), data) for topic, data in chunk.notices.items()
         ]
-        streams, notices = (
-            [
-                group._replace(log_ns=_log_times(group.log_ns, now_ns))
-                for group in groups
-                if group.data
-            ]
-            for groups in (streams, [*notices, *self._mountings])
-        )
-        self._mountings = []
-        if groups := notices if self._holding else [*streams, *notices]:
+        notices, self._mountings = [*notices, *self._mountings], []
+        if groups := _logged(notices if self._holding else [*streams, *notices], now_ns):
             self._bag.write(groups, now_s)
         black_box = self._bag.black_box
-        black_box.add([*streams, *notices], now_s)
+        black_box.add(lambda: _logged([*encode(), *notices], now_ns), now_s)
         while self._dangers:
             side, event = self._dangers.pop(0)
             log_ns = int(_log_times(np.array([event.t_ns]), now_ns)[0])

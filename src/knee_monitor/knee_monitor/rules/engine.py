@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from knee_common.errors import KneeError
 from knee_common.events import LEVELS, Event, Level
-from knee_common.jit.decorators import plain
+from knee_common.jit.decorators import Records, plain
 from knee_common.samples import GRAVITY_M_S2, NS_PER_S, Side
 from knee_common.settings.monitor import MonitorSettings
 from knee_common.state import KneeBlock
@@ -17,15 +17,24 @@ from knee_monitor.rules import kernel, layout
 from knee_monitor.rules.schema import SIGNALS, Pattern, Rule, in_words
 from knee_monitor.rules.tibial_shock import StepShock
 
-_NO_SHOCK = np.empty(0)
+_NO_SHOCK, _BOOL = np.empty(0), np.dtype(bool)
 _RATE_SLACK = 1.15  # a clock that runs a little slow, or a few lost samples, are no lower rate
 
 
 class RuleEngine:
     """Turns one knee's states into events. It reads no file: `rules` come from `load_rules`."""
 
-    def __init__(self, side: Side, rules: Mapping[str, Rule], settings: MonitorSettings) -> None:
-        self.side, self.rules = side, rules
+    def __init__(
+        self,
+        side: Side,
+        rules: Mapping[str, Rule],
+        settings: MonitorSettings,
+        *,
+        live: bool = False,
+    ) -> None:
+        """If `live`, the interpreter is not given up in the middle of a block."""
+        self._live = live
+        self.side, self.rules, self._patterns = side, rules, _patterns(rules)
         # For each row of the latest push, whether the rules ran on it, with all three angles.
         self.protected: NDArray[np.bool_] = np.zeros(0, bool)
         self.level: Level = "clear"  # the highest that is raised now
@@ -64,7 +73,7 @@ class RuleEngine:
     def push(self, block: KneeBlock) -> list[Event]:
         """The events that these samples raise or end."""
         t_ns, flags = plain(block.t_ns, np.int64), plain(block.flags, np.uint32)
-        acc, self.protected = plain(block.acc_tibia, np.float64), np.zeros(len(t_ns), bool)
+        acc, self.protected = plain(block.acc_tibia, np.float64), np.zeros(len(t_ns), _BOOL)
         signals = (
             t_ns,
             flags,
@@ -76,10 +85,10 @@ class RuleEngine:
             self.protected,
         )
         tables = (self._state, self._episode, self._history, self._conditions, self._rules)
-        events, row = [], 0
+        events, row, run = [], 0, kernel.run if self._live else kernel.run_long
         while row < len(t_ns):
             arguments = (*tables, self._events, row, *signals)
-            row, count = kernel.run(*arguments)
+            row, count = run(*arguments)
             if count:
                 events += [self._event(self._events[k]) for k in range(count)]
             self._last_ns = t_ns.item(row - 1)
@@ -89,10 +98,11 @@ class RuleEngine:
     def change_limits(self, rules: Mapping[str, Rule]) -> None:
         """Go on with rules that differ in their limits alone. Windows and episodes carry on."""
         if [(n, list(p.when)) for n, p in _patterns(rules)] != [
-            (n, list(p.when)) for n, p in _patterns(self.rules)
+            (n, list(p.when)) for n, p in self._patterns
         ]:
             raise KneeError("Only limits can change during a run, and not rules or their signals.")
         self.rules, self._conditions["limits"] = rules, _tables(rules, 0.0)[0]["limits"]
+        self._patterns = _patterns(rules)
 
     def finish(self) -> list[Event]:
         """End the open episode, if there is one."""
@@ -104,7 +114,7 @@ class RuleEngine:
     def _event(self, raw: np.void) -> Event:
         if not raw["level"]:
             return self._cleared(int(raw["t"]))
-        name, pattern = _patterns(self.rules)[raw["rule"]]
+        name, pattern = self._patterns[raw["rule"]]
         values = zip(pattern.when, raw["seen"], strict=False)
         details = ", ".join(in_words(signal, value) for signal, value in values)
         reason = f"{pattern.reason}: {details}"
@@ -148,9 +158,7 @@ def _patterns(rules: Mapping[str, Rule]) -> list[tuple[str, Pattern]]:
     return [(name, pattern) for name, rule in rules.items() for pattern in rule.patterns]
 
 
-def _tables(
-    rules: Mapping[str, Rule], hysteresis_deg: float
-) -> tuple[layout.Records, layout.Records]:
+def _tables(rules: Mapping[str, Rule], hysteresis_deg: float) -> tuple[Records, Records]:
     """The rules as the kernel's records of conditions and of rules."""
     names, patterns = zip(*_patterns(rules), strict=True)
     conditions = np.zeros(sum(len(pattern.when) for pattern in patterns), layout.CONDITION)
@@ -174,9 +182,9 @@ def _tables(
     return conditions, table
 
 
-def warm_up(rules: Mapping[str, Rule]) -> None:
+def warm_up(rules: Mapping[str, Rule], *, live: bool) -> None:
     """Compile the kernels that these rules need, or load them from the cache."""
     row, quat = np.zeros((1, 3)), np.zeros((1, 4))
     stamps, flags = np.zeros(1, np.int64), np.zeros(1, np.uint32)
     block = KneeBlock(stamps, flags, row, row, row, quat, quat, row, row)
-    RuleEngine("left", rules, MonitorSettings()).push(block)
+    RuleEngine("left", rules, MonitorSettings(), live=live).push(block)

@@ -8,14 +8,15 @@ taken out of every rise and added to the angle's uncertainty.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from knee_common.jit.decorators import inner, lean_kernel
+from knee_common.jit.decorators import Record, Records, inner, lean_kernel, long_kernel
 from knee_common.samples import GRAVITY_M_S2, NS_PER_S, Floats, Stamps
 from knee_common.state import Flag
-from knee_monitor.rules.layout import FLEXIONS, HISTORY, MS, NEVER, Record, Records
+from knee_monitor.rules.layout import FLEXIONS, HISTORY, MS, NEVER
 from knee_monitor.rules.trust import GRACE_NS, admit
 
 IMPACT, FORWARD, STEP_SHOCK = 6, 7, 8
@@ -294,6 +295,12 @@ def run(
             if written:
                 return row + 1, written
     return len(t_ns), 0
+
+
+@long_kernel
+def run_long(*arguments: Any) -> tuple[int, int]:
+    """`run`, for blocks that are long enough to let other threads work meanwhile."""
+    return run(*arguments)
 
 
 @inner

@@ -5,27 +5,17 @@ Times are in nanoseconds, and values in degrees and g.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
+from knee_common.jit.decorators import record
 from knee_monitor.rules.schema import MAX_CONDITIONS
-
-Record = Any  # one element of a structured array
-Records = NDArray[Any]
 
 HISTORY = 4096  # samples: twice the longest window, 1 s, at up to 2 kHz
 NEVER = -(2**62)
 FLEXIONS = np.arange(-30.0, 181.0)  # where limits are tabulated
 MS = 1_000_000
 
-
-def _record(**fields: Any) -> np.dtype[Any]:
-    return np.dtype(list(fields.items()), align=True)
-
-
-SAMPLE = _record(
+SAMPLE = record(
     t="i8",
     raw="9f8",  # angles, rates, impact, forward acceleration, step shock
     value="9f8",  # the same after the medians
@@ -34,7 +24,7 @@ SAMPLE = _record(
     clipped="?",
 )
 # Pairs of fields are (caution, danger).
-CONDITION = _record(
+CONDITION = record(
     channel="i8",
     sign="f8",
     rise="?",
@@ -47,10 +37,8 @@ CONDITION = _record(
     seen="2f8",  # the value when it was last met
 )
 # One pattern of a rule. A rule's patterns are neighbours, and share their `owner`.
-RULE = _record(
-    owner="i8", first="i8", end="i8", hold="i8", since="2i8", near_at="2i8", raised="2u1"
-)
-EPISODE = _record(
+RULE = record(owner="i8", first="i8", end="i8", hold="i8", since="2i8", near_at="2i8", raised="2u1")
+EPISODE = record(
     number="i8",
     onset="i8",
     near_at="i8",
@@ -60,7 +48,7 @@ EPISODE = _record(
     impact="f8",
     clipped="?",
 )
-STATE = _record(
+STATE = record(
     margin_sd="f8",
     max_sd="f8",
     release="i8",
@@ -78,4 +66,4 @@ STATE = _record(
     doubt="3f8",  # recent jumps, fading
     level="i8",  # the highest that is raised now
 )
-EVENT = _record(t="i8", rule="i8", level="i8", seen=("f8", (MAX_CONDITIONS,)))
+EVENT = record(t="i8", rule="i8", level="i8", seen=("f8", (MAX_CONDITIONS,)))

@@ -11,10 +11,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from knee_common.jit.decorators import kernel, plain
+from knee_common.jit.decorators import Record, Records, kernel, plain
 from knee_common.samples import GRAVITY_M_S2, NS_PER_S, Floats, Stamps
 from knee_common.state import Flag, KneeBlock
-from knee_monitor.rules.layout import MS, NEVER, Record, Records
+from knee_monitor.rules.layout import MS, NEVER
 
 SWING = math.radians(15.0)  # the least forward turn
 BRISK_RAD_S = math.radians(80.0)  # a swing reaches this, and a rise from a squat does not

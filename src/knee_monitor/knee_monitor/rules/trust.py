@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from knee_common.jit.decorators import inner
+from knee_common.jit.decorators import Record, inner
 from knee_common.state import INVALID, Flag
-from knee_monitor.rules.layout import MS, Record
+from knee_monitor.rules.layout import MS
 
 Triple = tuple[float, float, float]
 

@@ -72,14 +72,20 @@ class Pipeline:
         return self.fusion.ready and self.monitor.ready
 
     def step(self) -> None:
-        """Wait briefly for samples, pass them on, and do what is due by the clock."""
-        batch = self.driver.take(0.0 if self._copies else TICK_S)
-        began_s = time.monotonic()
-        self._pass_on(batch, began_s)
-        now_s = time.monotonic()
+        """Pass samples on as they come, for up to a tick, and then do what else is due."""
+        timeout_s = 0.0 if self._copies else TICK_S
+        is_alone = timeout_s and not (self.coach or self._samples_heard or self._states_heard)
+        while True:
+            batch = self.driver.take(timeout_s)
+            began_s = time.monotonic()
+            self._pass_on(batch, began_s)
+            now_s = time.monotonic()
+            is_due = self._chores(now_s) or not batch
+            if is_due or not is_alone:
+                break
         if self.coach:
             self.coach.tick(now_s)
-        if self._chores(now_s) or not batch:
+        if is_due:
             self._tick(now_s, idle=not batch)
         if not self._copies:
             return
@@ -246,7 +252,7 @@ def run_live(
     lost = f" {monitor.recorder.lost} messages were not recorded." if monitor.recorder.lost else ""
     sets = coaching.conclude(coach) if coaching and coach else ""
     return sets + (
-        f"Read {driver.counts.total()} samples, and raised {monitor.counts['caution']} caution "
+        f"Read {driver.count().total()} samples, and raised {monitor.counts['caution']} caution "
         f"and {monitor.counts['danger']} danger events.{lost}\nBag: {monitor.recorder.path}"
     )
 

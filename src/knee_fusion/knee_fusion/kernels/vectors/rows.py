@@ -91,6 +91,27 @@ def _plus(typing: Any, a: Any, k: Any, b: Any) -> Any:
     return _ROW(_ROW, types.float64, _ROW), emit
 
 
+def _inner_product(typing: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(*(_parts(builder, one) for one in arguments), strict=True)
+        terms = [builder.fmul(*pair, flags=["contract"]) for pair in pairs]
+        while len(terms) > 1 or terms[0].type.count > 1:
+            first = terms.pop(0)
+            if terms and terms[0].type == first.type:
+                terms[0] = builder.fadd(first, terms[0], flags=["contract"])
+            else:
+                terms.insert(0, builder.fadd(*_halves(builder, first)))
+        return builder.extract_element(terms[0], _INDEX(0))
+
+    return types.float64(_ROW, _ROW), emit
+
+
+def _halves(builder: Any, vector: Any) -> list[Any]:
+    size = vector.type.count // 2
+    lanes = (ir.VectorType(_INDEX, size)(list(range(at, at + size))) for at in (0, size))
+    return [builder.shuffle_vector(vector, vector, one) for one in lanes]
+
+
 def _zero_row(typing: Any) -> Any:
     return _ROW(), lambda *_: _VECTORS(None)
 
@@ -100,4 +121,5 @@ row: Callable[[Floats], Row] = intrinsic(_row)
 put_row: Callable[[Floats, Row], None] = intrinsic(_put_row)
 scaled: Callable[[float, Row], Row] = intrinsic(_scaled)  # k·a
 plus: Callable[[Row, float, Row], Row] = intrinsic(_plus)  # a + k·b
+inner_product: Callable[[Row, Row], float] = intrinsic(_inner_product)
 zero_row: Callable[[], Row] = intrinsic(_zero_row)
