@@ -125,6 +125,12 @@ def test_a_fault_shows_at_the_same_block(fault, monkeypatch):
     assert compare(leg, monkeypatch)[2] > 0.5
 
 
+def test_rows_wait_no_longer_for_a_silent_sensor_once_checkpoints_are_far_apart(monkeypatch):
+    leg = simulate([moves.stand(2), moves.walk(51)]).leg("left")
+    leg["shank"] = without(leg["shank"], 48.2, 51.5)
+    assert (compare(leg, monkeypatch, 0.03)[0].flags & Flag.GAP).sum() > 300
+
+
 def test_a_slip_shows_at_the_same_block(monkeypatch):
     leg = simulate([moves.stand(2), moves.walk(22)], slip_deg=25, slip_at_s=14).leg("left")
     states, notes, _ = compare(leg, monkeypatch)

@@ -38,8 +38,8 @@ class FastPath:
     ) -> None:
         """Go on from where these are, if they allow it, until `before_ns` at the latest."""
         state = self._states[0]
-        is_copied = synchronizer.copy_to(self._streams, state) and knee.copy_to(state)
-        if is_copied and monitor.copy_to(state):
+        knee.copy_to(state)
+        if synchronizer.copy_to(self._streams, state) and monitor.copy_to(state):
             state["before_ns"] = self._before_ns = min(int(state["before_ns"]), before_ns)
             state["given"] = 0
             self.is_open, self._rows = True, KneeRows(CAPACITY)

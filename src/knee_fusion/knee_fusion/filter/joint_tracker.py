@@ -120,8 +120,8 @@ class JointTracker:
             rows, begin = slice(begin, end), end
             yield self._filter(t_ns[rows], dt_s[rows], values[rows], flags[rows])
 
-    def copy_to(self, state: Record) -> bool:
-        """Give the fast path what holds until the next checkpoint. False after a slip."""
+    def copy_to(self, state: Record) -> None:
+        """Give the fast path what holds until the next checkpoint."""
         kf, model = self.kf, self.model
         state["q"], state["x"], state["p"], state["memory"] = kf.q, kf.x, kf.p, kf.memory
         state["anatomy"], state["integrator"] = model.anatomy, self._integrator.carry
@@ -130,7 +130,6 @@ class JointTracker:
         state["zero"] = UNWATCHED
         if self.listener:
             self.listener.copy_to(state, model)
-        return self._slipped_ns is None
 
     def conclude(self) -> JointModel:
         """The best model, from all that has been seen."""
