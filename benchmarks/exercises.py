@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import sys
 import time
@@ -121,6 +122,7 @@ def feedback(causal):
     beyond = states.angles_rad[:, 0] > limit
     crossed_ns = states.t_ns[1:][beyond[1:] & ~beyond[:-1]]
     costs_ms, delays_ms = [], []
+    gc.freeze()  # as a live run does once it has loaded
     for k in range(len(states)):
         samples, state = {name: block[k : k + 1] for name, block in leg.items()}, states[k : k + 1]
         began = time.thread_time()
