@@ -16,6 +16,7 @@ from knee_fusion.estimator import KneeEstimator
 from knee_fusion.filter.eskf import ErrorStateKF
 from knee_fusion.filter.initialization import BatchSolution
 from knee_fusion.kernels.layout import EST_WIDTH, INCREMENT_WIDTH
+from knee_fusion.kernels.low_pass import low_pass
 
 
 def warm_up(*filters: Filter) -> None:
@@ -37,6 +38,7 @@ def warm_up(*filters: Filter) -> None:
     smoothing.push(blocks)
     smoothing.finish()
     centre.warm_up()
+    low_pass(1.0, np.zeros(1), np.zeros((1, 1)))
     increments, kf = np.ones((2, 2, INCREMENT_WIDTH)), ErrorStateKF.blank()
     batch = BatchSolution(increments, np.ones((3, EST_WIDTH)), kf, kf)
     find_strides(side_view(batch, np.ones((2, 3, 3))))

@@ -1,13 +1,15 @@
-"""The kernels that read the filter's estimates, against scipy and numpy."""
+"""The kernels around the filter, against scipy and numpy."""
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
 from knee_common.frames import quat_of, rotation_of
 from knee_fusion.filter.joint_model import anatomy_of
 from knee_fusion.kernels import angles, sagittal
 from knee_fusion.kernels import layout as at
+from knee_fusion.kernels.low_pass import low_pass
 
 SIGNS, MOUNTINGS = np.array([-1.0, 1.0, -1.0]), Rotation.random(2, 1)
 
@@ -75,6 +77,14 @@ def test_the_side_view_is_in_the_bones_planes():
         wanted = force @ [1, 1j, 0] / half_turn - at.GRAVITY * up * half_turn
         np.testing.assert_allclose(acc[s], wanted)
     assert np.array_equal(in_plane, np.abs(ups).min(axis=0) > 0.7)
+
+
+def test_the_low_pass_carries_on_from_block_to_block():
+    values, level = np.random.default_rng(0).normal(size=(30, 2)), np.zeros(2)
+    wanted = lfilter([0.2], [1.0, -0.8], values, axis=0)
+    for block in (values[:11], values[11:]):
+        low_pass(0.2, level, block)
+    np.testing.assert_allclose(values, wanted)
 
 
 def test_each_cycle_is_measured_with_both_its_ends():

@@ -13,6 +13,7 @@ from knee_common.state import Flag, KneeBlock
 from knee_fusion.geometry import UPRIGHT
 from knee_fusion.input.sensor_stream import Flags
 from knee_fusion.kernels.layout import PUBLIC_FLAGS
+from knee_fusion.kernels.low_pass import low_pass
 
 _SMOOTH_S, _SLOW_S = 0.1, 0.3
 _STILL_M_S2, _GRAVITY_M_S2 = 0.2, 1.0  # largest change, and largest error of gravity's strength
@@ -24,15 +25,13 @@ _MOST_FLEXION = math.radians(160.0)
 class _LowPass:
     def __init__(self, share: float) -> None:
         self._share = share
-        self._state: Floats | None = None
+        self._level: Floats | None = None
 
     def __call__(self, x: Floats) -> Floats:
-        from scipy.signal import lfilter  # slow to import, and only this input needs it
-
-        if self._state is None:
-            self._state = (1.0 - self._share) * x[:1]
-        y: Floats
-        y, self._state = lfilter([self._share], [1.0, self._share - 1.0], x, 0, self._state)
+        y = np.array(x, order="C")
+        if self._level is None:
+            self._level = y[0].flatten()
+        low_pass(self._share, self._level, y.reshape(len(y), -1))
         return y
 
 
