@@ -15,6 +15,7 @@ from live_support import ROWS, read_bag
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
+import rclpy
 from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
 from rclpy.duration import Duration
 from rclpy.event_handler import SubscriptionEventCallbacks
@@ -30,6 +31,27 @@ STATE, RISK, PROTECTION = (leg_topic("left", name) for name in ("state", "risk",
 IMUS = [imu_topic(Sensor("left", segment)) for segment in ("thigh", "shank")]
 PATIENT = {"side": "left", "live__subscriber_wait_s": 200}
 TIGHTER = {"caution": 60, "danger": 70}
+
+
+@pytest.fixture
+def kill():
+    """Kills a node, and keeps the next one off its ports.
+
+    Fast DDS can leave a node deaf that takes those over: see docs/ros.md.
+    """
+    contexts, nodes = [], []
+
+    def kill(program):
+        program.process.kill()
+        program.process.wait()
+        contexts.append(context := rclpy.Context())
+        context.init(args=[], initialize_logging=False)
+        nodes.append(rclpy.create_node("stand_in", context=context, enable_rosout=False))
+
+    yield kill
+    for node, context in zip(nodes, contexts, strict=True):
+        node.destroy_node()
+        context.shutdown()
 
 
 def of(wearer, topic):
@@ -96,7 +118,9 @@ def test_a_replay_that_ends_blames_no_sensor(start, peer, short_incident):
     assert [node.interrupt() for node in others] == [0, 0]
 
 
-def test_killed_nodes_are_noticed_and_resume_and_a_second_publisher_is_named(start, peer, tmp_path):
+def test_killed_nodes_are_noticed_and_resume_and_a_second_publisher_is_named(
+    start, kill, peer, tmp_path
+):
     missed, lost = [], []
     strict = qos_of(PROTECTION)
     strict.deadline = strict.liveliness_lease_duration = Duration(seconds=1)
@@ -110,7 +134,7 @@ def test_killed_nodes_are_noticed_and_resume_and_a_second_publisher_is_named(sta
         lambda: now(peer, PROTECTION) == "" and (tmp_path / "kept/latest_left.yaml").exists()
     )
 
-    fusion.process.kill()
+    kill(fusion)
     peer.until(lambda: now(peer, PROTECTION) == "silent")
     fusion = start("knee-fusion", *given)
     peer.until(lambda: fusion.says("Resuming with the calibration"))
@@ -119,7 +143,7 @@ def test_killed_nodes_are_noticed_and_resume_and_a_second_publisher_is_named(sta
     assert "publishers" not in [message.cause for message in peer.heard[PROTECTION]]
 
     missed.clear()
-    monitor.process.kill()
+    kill(monitor)
     peer.until(lambda: missed and lost[-1].alive_count == 0)
     peer.heard[PROTECTION].clear()
     start("knee-monitor", *given, "-p", "bag:=second")
@@ -200,7 +224,7 @@ def test_a_limit_changes_during_a_run_and_causal_analysis_repeats_it(start, peer
     assert [float(row["time_s"]) for row in rows] == pytest.approx(times_s, abs=1e-4, rel=0)
 
 
-def test_a_changed_limit_outlasts_a_kill_and_the_next_change(start, peer, tmp_path):
+def test_a_changed_limit_outlasts_a_kill_and_the_next_change(start, kill, peer, tmp_path):
     given = ros_args(side="left", live__resume_folder="kept")
     limits = {f"monitor.adjust.hyperflexion.when.flexion_deg.{k}": v for k, v in TIGHTER.items()}
     for run, (name, value) in enumerate(limits.items()):
@@ -208,7 +232,7 @@ def test_a_changed_limit_outlasts_a_kill_and_the_next_change(start, peer, tmp_pa
         monitor = start("knee-monitor", *given, "-r", f"__node:=run{run}")
         change = Parameter(name, value=value).to_parameter_msg()
         assert not set_parameters(peer, f"/run{run}", [change])
-        monitor.process.kill()
+        kill(monitor)
     start("knee-monitor", *given)
     assert limits.items() <= dump(peer, "/knee_monitor", tmp_path / "dump.yaml").items()
 
